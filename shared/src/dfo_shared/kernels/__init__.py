@@ -1,0 +1,1 @@
+"""Numba kernels: bases, sparse grids, quadrature, triangulation and linear solves."""

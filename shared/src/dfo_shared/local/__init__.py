@@ -1,0 +1,1 @@
+"""Local search: the polish, and multistart on a surrogate."""

@@ -1,0 +1,1 @@
+"""The driver: the box, evaluation, the budget, the journal and the result."""

@@ -1,0 +1,190 @@
+"""`minimize` and `scipy_method`: the loop around ask and tell."""
+
+import dataclasses
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, Generic
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfo_shared.method import Method, OptionsT
+from dfo_shared.options import unknown_option
+from dfo_shared.run.box import BoundsLike
+from dfo_shared.run.constraints import ConstraintsLike
+from dfo_shared.run.driver import Driver
+from dfo_shared.run.evaluation import Objective
+from dfo_shared.run.result import Result, Status
+from dfo_shared.run.setup import Catch, Seed, read_count, read_setup
+from dfo_shared.run.watch import Callback, progress_bar
+
+# SciPy's names for our arguments.
+_SYNONYMS = {
+    "maxfev": "max_evals",
+    "maxfun": "max_evals",
+    "maxiter": "max_iter",
+    "disp": "progress",
+    "f_target": "target",
+    "rng": "seed",
+}
+
+
+class Solver(Generic[OptionsT]):
+    """A method's two functions, which its package exports."""
+
+    def __init__(self, method: Method[OptionsT]) -> None:
+        self._method = method
+
+    def minimize(
+        self,
+        fun: Callable[..., Any],
+        bounds: BoundsLike = None,
+        x0: ArrayLike | None = None,
+        args: Any = (),
+        *,
+        constraints: ConstraintsLike = (),
+        n_constraints: int = 0,
+        max_evals: int | None = None,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        seed: Seed = 0,
+        vectorized: bool = False,
+        catch: Catch = (),
+        callback: Callable[..., Any] | None = None,
+        progress: bool = False,
+        options: OptionsT | Mapping[str, Any] | None = None,
+    ) -> Result:
+        """Minimise an expensive function without its gradient.
+
+        Parameters
+        ----------
+        fun : callable
+            `fun(x, *args)` gets a fresh float64 array and returns a number. NaN, infinity or None
+            is a failed evaluation: it is counted, recorded and steered around.
+        bounds : sequence or scipy.optimize.Bounds
+            `(lower, upper)` or `(lower, upper, "log")` for each variable. Equal bounds fix a
+            variable. Only a local method takes infinite bounds, or none.
+        x0 : array_like, optional
+            The first point evaluated. A local method starts there, by default at the box's centre.
+        args : tuple
+            Further arguments for `fun`.
+        constraints : NonlinearConstraint, LinearConstraint, dict, or a sequence of them
+            Inequalities in SciPy's forms, for a local method. Their derivatives are not used.
+        n_constraints : int
+            If above 0, `fun` returns `(value, g)`, where `g <= 0` is feasible.
+        max_evals : int, optional
+            The budget: by default 100 (d + 1), while a paper mode runs to its own end.
+        max_iter : int, optional
+            Stop after this many batches.
+        max_time : float, optional
+            Start no evaluation after this many seconds.
+        target : float, optional
+            Stop at the first feasible value at or below this.
+        seed : int, numpy.random.Generator or None
+            The same seed gives the same points. None draws a fresh one.
+        vectorized : bool
+            `fun` gets a whole batch, shape (k, d), and returns k values.
+        catch : exception type, or a tuple of them
+            Exceptions that count as a failed evaluation.
+        callback : callable, optional
+            Called after each batch, as `callback(intermediate_result)` if its parameter has that
+            name and else as `callback(x)`, with the best point so far. Raising `StopIteration`
+            ends the run.
+        progress : bool
+            Show a progress bar on standard error.
+        options : Options or dict, optional
+            The method's own settings. In a dict, `"paper": True` stands for `Options.paper`.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        ValueError, TypeError
+            For bad input, before the first evaluation.
+        BaseException
+            Whatever `fun` raises outside `catch`, Ctrl-C included, with the run so far as `.result`.
+        """
+        if not callable(fun):
+            raise TypeError(f"fun is {fun!r}: it must be a function")
+        setup = read_setup(
+            self._method,
+            bounds,
+            x0,
+            constraints=constraints,
+            n_constraints=n_constraints,
+            max_evals=max_evals,
+            max_time=max_time,
+            target=target,
+            seed=seed,
+            options=options,
+            catch=catch,
+        )
+        max_iter = None if max_iter is None else read_count("max_iter", max_iter, least=1)
+        report = None if callback is None else Callback(callback)
+        objective = Objective(fun, args if isinstance(args, tuple) else (args,), setup.read)
+        driver = Driver(setup)
+        with driver.guarded(), progress_bar(driver, progress) as show:
+            while not driver.done:
+                _evaluate_batch(driver, objective, vectorized, show)
+                if report is not None:
+                    report(driver)
+                if max_iter is not None and driver.nit >= max_iter:
+                    driver.stop(Status.MAX_ITER, f"the limit of {max_iter} batches is reached")
+            return driver.result()
+
+    def scipy_method(
+        self,
+        fun: Callable[..., Any],
+        x0: ArrayLike,
+        args: Any = (),
+        *,
+        jac: object = None,
+        hess: object = None,
+        hessp: object = None,
+        bounds: BoundsLike = None,
+        **options: Any,
+    ) -> Result:
+        """The `method` for `scipy.optimize.minimize`.
+
+        SciPy's `options` may hold the method's own options, any keyword of `minimize`, and SciPy's
+        `maxfev` (or `maxfun`), `maxiter`, `f_target`, `rng` and `disp`. `tol` is the option of
+        that name. Derivatives get a warning, as from SciPy's own derivative-free methods.
+        """
+        name = self._method.name
+        for what, given in (("jac", jac), ("hess", hess), ("hessp", hessp)):
+            if given is not None and given is not False:
+                warnings.warn(f"{name} does not use derivatives ({what})", RuntimeWarning, 3)
+        if isinstance(bounds, list | tuple) and len(bounds) == 1:  # SciPy repeats a lone pair.
+            bounds = list(bounds) * np.size(x0)
+        own = {"paper", *(field.name for field in dataclasses.fields(self._method.options))}
+        keywords = set(inspect.signature(self.minimize).parameters) - {"options"}
+        arguments: dict[str, Any] = {}
+        for key in [key for key in options if key not in own]:
+            keyword = _SYNONYMS.get(key, key)
+            if keyword not in keywords:
+                raise unknown_option(key, sorted({*own, *keywords, *_SYNONYMS}), name)
+            if keyword in arguments:
+                raise ValueError(f"option {key!r} sets {keyword}, which another option has set")
+            arguments[keyword] = options.pop(key)
+        return self.minimize(fun, bounds, x0, args, options=options, **arguments)
+
+
+def _evaluate_batch(
+    driver: Driver, objective: Objective, vectorized: bool, show: Callable[[], None]
+) -> None:
+    trials = driver.pending
+    if vectorized:
+        outcomes = objective.vectorized(np.array([trial.x for trial in trials]))
+        for trial, outcome in zip(trials, outcomes, strict=True):
+            driver.tell(trial, outcome)
+        show()
+        return
+    for trial in trials:
+        driver.tell(trial, objective(trial.x))
+        show()
+        if driver.done:
+            return

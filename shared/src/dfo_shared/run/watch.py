@@ -1,0 +1,70 @@
+"""Watching a run: the progress bar and the callback."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from dfo_shared.run.driver import Driver
+from dfo_shared.run.result import Result, Status
+
+
+class Callback:
+    """A callback in either of SciPy's conventions, chosen as SciPy does by its parameter's name."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        if not callable(function):
+            raise TypeError(f"callback is {function!r}: it must be a function")
+        self._function = function
+        try:
+            signature = inspect.signature(function)
+        except ValueError:  # Some built-in functions have none.
+            self._takes_result = False
+            return
+        self._takes_result = set(signature.parameters) == {"intermediate_result"}
+        if not self._takes_result:
+            try:
+                signature.bind(None)
+            except TypeError:
+                raise TypeError(
+                    f"callback takes {signature}: it must take (x) or (intermediate_result)"
+                ) from None
+
+    def __call__(self, driver: Driver) -> None:
+        best = driver.best
+        if best is None or best.outcome.error is not None:
+            return
+        try:
+            if self._takes_result:
+                state = Result(
+                    x=best.x.copy(), fun=best.outcome.value, nfev=driver.nfev, nit=driver.nit
+                )
+                if driver.space.constrained:
+                    state.maxcv = best.outcome.violation
+                self._function(intermediate_result=state)
+            else:
+                self._function(best.x.copy())
+        except StopIteration:
+            driver.stop(Status.CALLBACK, "the callback raised StopIteration")
+
+
+@contextmanager
+def progress_bar(driver: Driver, shown: bool) -> Iterator[Callable[[], None]]:
+    """Gives a function that brings the bar, on standard error, up to date."""
+    if not shown:
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    budget = driver.setup.max_evals
+    total = budget if math.isfinite(budget) else None
+    with tqdm(total=total, initial=driver.nfev, desc=driver.setup.method.name, unit="eval") as bar:
+
+        def update() -> None:
+            if (best := driver.best) is not None and best.outcome.error is None:
+                note = " (infeasible)" if best.outcome.violation > 0 else ""
+                bar.set_postfix_str(f"best {best.outcome.value:.7g}{note}", refresh=False)
+            bar.update(driver.nfev - bar.n)
+
+        yield update
