@@ -1,4 +1,4 @@
-"""What the five methods share. Names outside `__all__` are internal unless the manual lists them."""
+"""What the five methods share. Whatever the manual does not list is internal."""
 
 from dfo_shared.run.result import History, Result, Status
 

@@ -17,7 +17,7 @@ def _libraries() -> list[Any]:
 
 
 class _OneThread:
-    """BLAS's thread count belongs to the process: the first run in lowers it, the last restores it."""
+    """The thread count is the process's: the first run in lowers it, the last out restores it."""
 
     def __init__(self) -> None:
         self.reset()
@@ -53,7 +53,7 @@ def solver_numerics() -> Iterator[None]:
     """One BLAS thread, and no floating-point traps.
 
     Threads slow the small systems of a step down, and their number changes the rounding, which
-    would change the points. A user's `np.seterr(all="raise")` must not trip on a harmless underflow.
+    would change the points. A user's `np.seterr(all="raise")` must not trip on an underflow.
     """
     with _one_thread, np.errstate(all="ignore"):
         yield

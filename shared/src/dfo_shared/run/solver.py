@@ -106,7 +106,7 @@ class Solver(Generic[OptionsT]):
         ValueError, TypeError
             For bad input, before the first evaluation.
         BaseException
-            Whatever `fun` raises outside `catch`, Ctrl-C included, with the run so far as `.result`.
+            What `fun` raises outside `catch`, Ctrl-C included, with the run so far as `.result`.
         """
         if not callable(fun):
             raise TypeError(f"fun is {fun!r}: it must be a function")
