@@ -1,0 +1,31 @@
+"""Global minimisation with Smolyak grids and Chebyshev polynomials (Kieslich et al., 2018)."""
+
+from dfo_shared import Result, Status
+from dfo_shared.run.optimizer import BaseOptimizer
+from dfo_shared.run.solver import Solver
+from smolyak_sgo.grid import SmolyakGrid
+from smolyak_sgo.options import Options
+from smolyak_sgo.search import METHOD
+from smolyak_sgo.surrogate import ChebyshevSurrogate
+
+__all__ = [
+    "ChebyshevSurrogate",
+    "Optimizer",
+    "Options",
+    "Result",
+    "SmolyakGrid",
+    "Status",
+    "minimize",
+    "scipy_method",
+]
+
+
+class Optimizer(BaseOptimizer[Options]):
+    """The Smolyak grid search, driven by `ask` and `tell`."""
+
+    _method = METHOD
+
+
+_solver = Solver(METHOD)
+minimize = _solver.minimize
+scipy_method = _solver.scipy_method

@@ -1,0 +1,106 @@
+"""Smolyak grids for interpolation on their own (section 2.1)."""
+
+from functools import cached_property
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+
+from dfo_shared.kernels.jit import Array, Indices
+from smolyak_sgo.box import Box
+from smolyak_sgo.hierarchy import Hierarchy, check_size
+from smolyak_sgo.surrogate import ChebyshevSurrogate
+
+
+class SmolyakGrid:
+    """A sparse grid of nested Chebyshev extrema on a box.
+
+    Parameters
+    ----------
+    bounds : sequence of (lower, upper) pairs, or scipy.optimize.Bounds
+        A finite interval for each variable.
+    level : int
+        The level μ, from 0 (the centre alone) to 10. The grid interpolates
+        every polynomial of total degree `level` exactly, and many of higher degree.
+
+    Examples
+    --------
+    >>> grid = SmolyakGrid([(0, 1), (0, 2)], level=2)
+    >>> surrogate = grid.fit([x * y for x, y in grid.points])
+    >>> round(float(surrogate([0.3, 0.5])), 12)
+    0.15
+    """
+
+    def __init__(self, bounds: ArrayLike | Bounds, level: int) -> None:
+        self._lower, self._upper = _intervals(bounds)
+        if not isinstance(level, Integral) or isinstance(level, bool) or level < 0:
+            raise ValueError(f"level is {level!r}; give a whole number, 0 or more")
+        check_size(len(self._lower), int(level), "level")
+        self._hierarchy = Hierarchy(len(self._lower), int(level))
+        self._box = Box(self._lower / 2 + self._upper / 2, self._upper / 2 - self._lower / 2)
+
+    def __len__(self) -> int:
+        return len(self._hierarchy)
+
+    def __repr__(self) -> str:
+        level, dim = self._hierarchy.level, self._box.dim
+        return f"<SmolyakGrid: level {level}, {dim} variables, {len(self):,} points>"
+
+    @cached_property
+    def points(self) -> Array:
+        """The points, shape ``(n, d)``, beginning with those of every lower level in order."""
+        points = self._hierarchy.points(np.arange(len(self)))
+        points *= self._box.radius
+        points += self._box.centre
+        np.clip(points, self._lower, self._upper, out=points)
+        points.flags.writeable = False
+        return points
+
+    @property
+    def levels(self) -> Indices:
+        """The lowest level whose grid holds each point, shape ``(n,)``."""
+        return self._hierarchy.levels.copy()
+
+    def fit(self, values: ArrayLike) -> ChebyshevSurrogate:
+        """Interpolate values given at the points.
+
+        Parameters
+        ----------
+        values : array_like, shape (n,)
+            One value for each row of `points`. NaN leaves a point out: any
+            subset of the grid is interpolated exactly.
+
+        Returns
+        -------
+        ChebyshevSurrogate
+            The interpolating polynomial.
+        """
+        data = np.asarray(values, dtype=np.float64)
+        if data.shape != (len(self),):
+            raise ValueError(f"values has shape {data.shape}, but the grid has {len(self)} points")
+        if np.isinf(data).any():
+            row = np.isinf(data).argmax()
+            raise ValueError(f"values[{row}] is {data[row]}; give NaN to leave a point out")
+        if np.isnan(data).all():
+            raise ValueError("every value is NaN: there is nothing to interpolate")
+        surpluses, _ = self._hierarchy.interpolate(data)
+        coefficients = self._hierarchy.chebyshev(surpluses)
+        return ChebyshevSurrogate(self._box, self._hierarchy.terms, coefficients)
+
+
+def _intervals(bounds: ArrayLike | Bounds) -> tuple[Array, Array]:
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    try:
+        pairs = np.array(bounds, dtype=np.float64)
+    except (TypeError, ValueError):
+        pairs = np.empty(0)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise ValueError(f"bounds is {bounds!r}; give a (lower, upper) pair for each variable")
+    for index, (lower, upper) in enumerate(pairs.tolist()):
+        if not -np.inf < lower < upper < np.inf:
+            raise ValueError(
+                f"bounds[{index}] is ({lower}, {upper}): a grid needs finite bounds, lower < upper"
+            )
+    return pairs[:, 0], pairs[:, 1]

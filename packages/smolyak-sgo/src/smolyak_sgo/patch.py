@@ -1,0 +1,83 @@
+"""One box's adaptive surrogate: its samples, its fit and the consensus rank (section 4.3)."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.local.multistart import minima
+from dfo_shared.local.values import tamed
+from dfo_shared.method import Steps
+from smolyak_sgo.box import Box
+from smolyak_sgo.hierarchy import Hierarchy
+from smolyak_sgo.surrogate import ChebyshevSurrogate
+
+_STARTS = 10
+
+# Every box of a run has the same grid.
+_hierarchy = lru_cache(maxsize=4)(Hierarchy)
+
+
+class Patch:
+    """The points of a Smolyak grid on `box` that have been sampled, and their interpolant.
+
+    As in section 3, the fit is of values scaled to [-1, 1], so that tolerances have no units.
+    """
+
+    def __init__(self, box: Box, max_level: int) -> None:
+        self.box = box
+        self.grid = _hierarchy(box.dim, max_level)
+        self.sampled = np.zeros(len(self.grid), dtype=bool)
+        self.values = np.full(len(self.grid), np.nan)
+        self.surpluses = np.zeros(len(self.grid))
+        self.predictions = np.zeros(len(self.grid))
+
+    def points(self, rows: Indices) -> Array:
+        """Return the coordinates of some grid points in the unit cube."""
+        return np.clip(self.box.from_cube(self.grid.points(rows)), 0.0, 1.0)
+
+    def pool(self, level: int) -> Indices:
+        """Return the grid points up to `level` that are not yet sampled."""
+        return np.flatnonzero(~self.sampled & (self.grid.levels <= level))
+
+    def sample(self, rows: Indices) -> Steps[None]:
+        """Evaluate some grid points, and add their terms to the fit."""
+        self.values[rows] = yield self.points(rows)
+        self.sampled[rows] = True
+        data = np.full(len(self.grid), np.nan)
+        data[self.sampled] = _scaled(tamed(self.values[self.sampled]))
+        self.surpluses, self.predictions = self.grid.interpolate(data)
+
+    def ranked(self, pool: Indices, grid_weight: float) -> Indices:
+        """Return `pool` in order of the consensus rank, w_grid r_grid + w_obj r_obj."""
+        # Rounded, so that noise in the last digits does not break a true tie.
+        r_obj = _ranks(self.predictions[pool].round(12))
+        r_grid = _ranks(self.grid.levels[pool])
+        return pool[np.argsort(grid_weight * r_grid + (1 - grid_weight) * r_obj, kind="stable")]
+
+    def minima(self) -> Array:
+        """Return the fit's distinct local minima, best first, sought from the best samples."""
+        rows = np.flatnonzero(self.sampled)
+        starts = self.points(rows[np.argsort(self.predictions[rows], kind="stable")[:_STARTS]])
+        return minima(self._polynomial(self.surpluses), starts, self.box.lower, self.box.upper)
+
+    def surrogate(self) -> ChebyshevSurrogate | None:
+        """Return the polynomial through the values in their own units, if there are any."""
+        if np.isnan(self.values).all():
+            return None
+        data = self.values.copy()
+        data[self.sampled] = tamed(data[self.sampled])
+        return self._polynomial(self.grid.interpolate(data)[0])
+
+    def _polynomial(self, surpluses: Array) -> ChebyshevSurrogate:
+        return ChebyshevSurrogate(self.box, self.grid.terms, self.grid.chebyshev(surpluses))
+
+
+def _scaled(values: Array) -> Array:
+    low, high = values.min() / 2, values.max() / 2
+    return (values - (high + low)) / (high - low) if high > low else np.zeros_like(values)
+
+
+def _ranks(keys: Array | Indices) -> Indices:
+    """Return ranks from 1; tied keys share the lowest."""
+    return np.searchsorted(np.sort(keys), keys) + 1

@@ -1,0 +1,134 @@
+"""Sums of products of Chebyshev polynomials, stored as a tree.
+
+Term 0 is the constant 1. Term ``i > 0`` is ``T[degrees[i]](x[variables[i]])`` times
+the earlier term ``parents[i]``, so it costs one product however many variables it has.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfo_shared.kernels.jit import Array, Indices, as_floats, kernel
+from dfo_shared.kernels.threads import in_chunks
+
+_BLOCK = 64  # points side by side: enough to vectorise, few enough to stay in cache
+
+
+class Terms(NamedTuple):
+    """The tree of terms: three arrays of one length, parents before children."""
+
+    variables: Indices
+    degrees: Indices
+    parents: Indices
+
+
+def series_values(terms: Terms, coefficients: ArrayLike, points: ArrayLike) -> Array:
+    """Return the series at ``(k, dim)`` points, shape ``(k,)``."""
+    weights, x = _checked(terms, coefficients, points)
+    out = np.empty(len(x))
+
+    def work(start: int, stop: int) -> None:
+        _values(*terms, weights, x[start:stop], out[start:stop])
+
+    in_chunks(work, len(x), len(weights))
+    return out
+
+
+def series_gradients(terms: Terms, coefficients: ArrayLike, points: ArrayLike) -> Array:
+    """Return the gradient of the series at ``(k, dim)`` points, shape ``(k, dim)``."""
+    weights, x = _checked(terms, coefficients, points)
+    out = np.zeros_like(x)
+
+    def work(start: int, stop: int) -> None:
+        _gradients(*terms, weights, x[start:stop], out[start:stop])
+
+    in_chunks(work, len(x), 10 * len(weights))
+    return out
+
+
+def _checked(terms: Terms, coefficients: ArrayLike, points: ArrayLike) -> tuple[Array, Array]:
+    weights, x = as_floats(coefficients), as_floats(points)
+    if weights.shape != terms.parents.shape:
+        raise ValueError(f"{len(terms.parents)} terms, but coefficients of shape {weights.shape}")
+    if x.ndim != 2 or x.shape[1] <= terms.variables.max():
+        raise ValueError(f"points of shape {x.shape} lack variable {terms.variables.max()}")
+    return weights, x
+
+
+@kernel(fast=True)
+def _values(
+    variables: Indices,
+    degrees: Indices,
+    parents: Indices,
+    coefficients: Array,
+    points: Array,
+    out: Array,
+) -> None:
+    count, dim = points.shape
+    top, stored = 1, 1  # only terms that have children are stored
+    for i in range(len(parents)):
+        top, stored = max(top, degrees[i]), max(stored, parents[i] + 1)
+    block = max(min(count, _BLOCK), 1)
+    table = np.empty((dim, top + 1, block))
+    products = np.empty((stored, block))
+    total = np.empty(block)
+    for start in range(0, count, block):
+        width = min(block, count - start)
+        for k in range(dim):
+            for p in range(width):
+                table[k, 0, p] = 1.0
+                table[k, 1, p] = points[start + p, k]
+            for j in range(2, top + 1):
+                for p in range(width):
+                    table[k, j, p] = 2.0 * table[k, 1, p] * table[k, j - 1, p] - table[k, j - 2, p]
+        for p in range(width):
+            products[0, p] = 1.0
+            total[p] = coefficients[0]
+        for i in range(1, len(parents)):
+            factor, parent, c = (
+                table[variables[i], degrees[i]],
+                products[parents[i]],
+                coefficients[i],
+            )
+            if i < stored:
+                product = products[i]
+                for p in range(width):
+                    product[p] = factor[p] * parent[p]
+            for p in range(width):
+                total[p] += c * factor[p] * parent[p]
+        for p in range(width):
+            out[start + p] = total[p]
+
+
+@kernel
+def _gradients(
+    variables: Indices,
+    degrees: Indices,
+    parents: Indices,
+    coefficients: Array,
+    points: Array,
+    out: Array,
+) -> None:
+    count, dim = points.shape
+    size, top = len(parents), 1
+    for i in range(size):
+        top = max(top, degrees[i])
+    table, slopes = np.empty((dim, top + 1)), np.empty((dim, top + 1))
+    products, adjoints = np.empty(size), np.empty(size)
+    for p in range(count):
+        for k in range(dim):
+            x = points[p, k]
+            table[k, 0], table[k, 1], slopes[k, 0], slopes[k, 1] = 1.0, x, 0.0, 1.0
+            for j in range(2, top + 1):
+                table[k, j] = 2.0 * x * table[k, j - 1] - table[k, j - 2]
+                slopes[k, j] = 2.0 * (table[k, j - 1] + x * slopes[k, j - 1]) - slopes[k, j - 2]
+        products[0], adjoints[0] = 1.0, 0.0
+        for i in range(1, size):
+            products[i] = table[variables[i], degrees[i]] * products[parents[i]]
+            adjoints[i] = coefficients[i]
+        # Reverse mode: adjoints[i] is the derivative of the series by term i.
+        for i in range(size - 1, 0, -1):
+            k, j, parent = variables[i], degrees[i], parents[i]
+            out[p, k] += adjoints[i] * slopes[k, j] * products[parent]
+            adjoints[parent] += adjoints[i] * table[k, j]

@@ -1,0 +1,48 @@
+"""The unidirectional principle: a tensor-product operator, one variable at a time.
+
+On a downward closed grid, the product of block-triangular one-dimensional operators
+is applied exactly by sweeping each grid line of each variable in turn.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfo_shared.kernels.jit import Array, Indices, as_floats, kernel
+
+
+def along_lines(matrix: ArrayLike, lines: Indices, starts: Indices, values: ArrayLike) -> Array:
+    """Return ``values`` with the leading block of ``matrix`` applied to each line in turn.
+
+    Line ``i`` holds the entries ``lines[starts[i]:starts[i + 1]]`` of ``values``.
+    """
+    operator, out = as_floats(matrix), as_floats(values).copy()
+    if operator.ndim != 2 or operator.shape[0] != operator.shape[1] or out.ndim != 1:
+        raise ValueError(f"need a square matrix and a vector, not {operator.shape}, {out.shape}")
+    if starts[-1] != len(lines) or not _sweep(operator, lines, starts, out):
+        raise ValueError("a line is longer than the matrix or names an entry past the values")
+    return out
+
+
+@kernel(fast=True)
+def _sweep(
+    matrix: Array,
+    lines: Indices,
+    starts: Indices,
+    values: Array,
+) -> bool:
+    line = np.empty(len(matrix))
+    for index in range(len(starts) - 1):
+        first = starts[index]
+        length = starts[index + 1] - first
+        if length > len(matrix):
+            return False
+        for j in range(length):
+            if lines[first + j] >= len(values):
+                return False
+            line[j] = values[lines[first + j]]
+        for i in range(length):
+            total = 0.0
+            for j in range(length):
+                total += matrix[i, j] * line[j]
+            values[lines[first + i]] = total
+    return True
