@@ -11,6 +11,7 @@ from bspline_sg.interpolant import Interpolant
 from bspline_sg.options import Options
 from dfo_shared.kernels.hyperbolic_cross import RankedCross
 from dfo_shared.kernels.jit import Array
+from dfo_shared.local.values import tamed
 from dfo_shared.method import Steps
 
 
@@ -48,16 +49,19 @@ class Refinement:
 
     def fit(self, values: Array) -> Interpolant:
         """Interpolate finite `values` on the grid, stretched to the whole unit cube."""
+        self._model = self._interpolant(values)
+        return self._model
+
+    def surrogate(self) -> Interpolant | None:
+        """The interpolant for a result. Asking for it leaves the course of the run unchanged."""
+        if not np.isfinite(self.values).any():
+            return None
+        return copy(self._interpolant(tamed(self.values)))  # a copy drops the factors
+
+    def _interpolant(self, values: Array) -> Interpolant:
         size, options = len(self), self._options
         levels, indices = self._cross.levels[:size], self._cross.indices[:size]
         grid = SparseGrid(levels, indices, spacing=options.spacing)
         if self._model is None:
-            modified = options.basis == "modified"
-            self._model = Interpolant(grid, values, options.degree, modified=modified)
-        else:
-            self._model = self._model.updated(values, grid)
-        return self._model
-
-    def surrogate(self) -> Interpolant | None:
-        """The interpolant of the values themselves, without the factors that it was built with."""
-        return copy(self.fit(tamed(self.values))) if np.isfinite(self.values).any() else None
+            return Interpolant(grid, values, options.degree, modified=options.basis == "modified")
+        return self._model.updated(values, grid)
