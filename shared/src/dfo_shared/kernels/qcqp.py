@@ -4,18 +4,11 @@ None of the quadratics need be convex. The method is a primal-dual interior poin
 iterates stay strictly feasible, so the answer is a local minimum that breaks no constraint.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dfo_shared.kernels.jit import as_floats, kernel
-
-__all__ = ["Solution", "solve_qcqp"]
-
-Floats = NDArray[np.float64]
+from dfo_shared.kernels.jit import Array, as_floats, kernel
 
 _FIRST_BARRIER = 1e-2
 _LAST_BARRIER = 1e-12
@@ -29,15 +22,15 @@ _LEEWAY = 0.05
 class Solution(NamedTuple):
     """What `solve_qcqp` found."""
 
-    step: Floats
-    #: One Lagrange multiplier for each constraint.
-    multipliers: Floats
-    #: Zero, or the level to which the constraints had to be relaxed.
+    step: Array
+    multipliers: Array
+    """One Lagrange multiplier for each constraint."""
     excess: float
+    """Zero, or the level to which the constraints had to be relaxed."""
 
 
 def solve_qcqp(
-    values: Floats, gradients: Floats, hessians: Floats, lower: Floats, upper: Floats
+    values: Array, gradients: Array, hessians: Array, lower: Array, upper: Array
 ) -> Solution:
     """Minimise q_0(s) subject to q_i(s) <= 0, |s| <= 1 and lower <= s <= upper.
 
@@ -83,21 +76,21 @@ def solve_qcqp(
     return Solution(step, multipliers, float(excess))
 
 
-def _largest(values: Floats, gradients: Floats, hessians: Floats, point: Floats) -> float:
+def _largest(values: Array, gradients: Array, hessians: Array, point: Array) -> float:
     """The largest constraint at a point."""
     levels = values[1:] + (gradients[1:] + 0.5 * (hessians[1:] @ point)) @ point
     return float(levels.max(initial=-np.inf))
 
 
 def _deepest_point(
-    values: Floats,
-    gradients: Floats,
-    hessians: Floats,
-    lower: Floats,
-    upper: Floats,
-    start: Floats,
+    values: Array,
+    gradients: Array,
+    hessians: Array,
+    lower: Array,
+    upper: Array,
+    start: Array,
     worst: float,
-) -> Floats:
+) -> Array:
     """The first phase: minimise t subject to q_i(s) <= t, with t as one more variable."""
     count, dim = gradients.shape
     # t is measured from the worst value at the start, which may dwarf its range.
@@ -119,19 +112,18 @@ def _deepest_point(
         dim,
         _DEEP_ENOUGH - worst,
     )
-    deepest: Floats = point[:dim]
-    return deepest
+    return point[:dim]
 
 
 @kernel(fast=True)
 def _evaluate(
-    values: Floats,
-    gradients: Floats,
-    hessians: Floats,
-    point: Floats,
+    values: Array,
+    gradients: Array,
+    hessians: Array,
+    point: Array,
     ball: int,
-    levels: Floats,
-    slopes: Floats,
+    levels: Array,
+    slopes: Array,
 ) -> None:
     """Each quadratic's level and slope at a point; the last row is (|s[:ball]|^2 - 1) / 2."""
     count, dim = gradients.shape
@@ -151,7 +143,7 @@ def _evaluate(
 
 
 @kernel
-def _barrier(levels: Floats, point: Floats, lower: Floats, upper: Floats, weight: float) -> float:
+def _barrier(levels: Array, point: Array, lower: Array, upper: Array, weight: float) -> float:
     """The logarithmic barrier function, infinite outside the feasible set."""
     total = 0.0
     for i in range(1, len(levels)):
@@ -166,7 +158,7 @@ def _barrier(levels: Floats, point: Floats, lower: Floats, upper: Floats, weight
 
 
 @kernel(fast=True)
-def _factor(matrix: Floats, shift: float, factor: Floats) -> bool:
+def _factor(matrix: Array, shift: float, factor: Array) -> bool:
     """Cholesky's factor of matrix + shift I, or False where that is not positive definite."""
     for i in range(len(matrix)):
         for j in range(i + 1):
@@ -183,7 +175,7 @@ def _factor(matrix: Floats, shift: float, factor: Floats) -> bool:
 
 
 @kernel(fast=True)
-def _substitute(factor: Floats, vector: Floats) -> None:
+def _substitute(factor: Array, vector: Array) -> None:
     """Overwrite the vector with the solution of (factor factor') x = vector."""
     for i in range(len(vector)):
         rest = vector[i]
@@ -205,15 +197,15 @@ def _next_dual(dual: float, slack: float, change: float, new_slack: float, weigh
 
 @kernel(fast=True)
 def _interior_point(
-    values: Floats,
-    gradients: Floats,
-    hessians: Floats,
-    lower: Floats,
-    upper: Floats,
-    start: Floats,
+    values: Array,
+    gradients: Array,
+    hessians: Array,
+    lower: Array,
+    upper: Array,
+    start: Array,
     ball: int,
     good_enough: float,
-) -> tuple[Floats, Floats]:
+) -> tuple[Array, Array]:
     """Follow the central path from a strictly feasible start; return the point and multipliers."""
     count, dim = gradients.shape
     point, trial = start.copy(), np.empty(dim)

@@ -1,0 +1,24 @@
+"""Local minimisation under black-box constraints and noise, by a trust region.
+
+After Donhauser (2019), *Radial Basis Function Surrogates for Derivative-Free Optimization in
+NOWPAC*, which builds on Augustin and Marzouk (2014, 2017).
+"""
+
+from dfo_shared import Result, Status
+from dfo_shared.run.optimizer import BaseOptimizer
+from dfo_shared.run.solver import Solver
+from nowpac_rbf.options import Options
+from nowpac_rbf.search import METHOD
+
+__all__ = ["Optimizer", "Options", "Result", "Status", "minimize", "scipy_method"]
+
+
+class Optimizer(BaseOptimizer[Options]):
+    """NOWPAC by ask and tell. With `n_constraints`, tell the pair `(value, g)`."""
+
+    _method = METHOD
+
+
+_solver = Solver(METHOD)
+minimize = _solver.minimize
+scipy_method = _solver.scipy_method

@@ -1,0 +1,120 @@
+"""The trial step: the model's minimum in the trust region, under path-augmented constraints."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dfo_shared.kernels.jit import Array
+from dfo_shared.kernels.qcqp import solve_qcqp
+from dfo_shared.kernels.trust_region import box_step
+from nowpac_rbf.quadratics import Model, Quadratics
+
+
+class Limits(NamedTuple):
+    """What is known exactly about a step: its box, and any wall of failed evaluations."""
+
+    lower: Array
+    upper: Array
+    wall: tuple[Array, float] | None = None
+    """A normal and an offset: normal @ step <= offset."""
+
+
+class Step(NamedTuple):
+    """A step in units of the radius."""
+
+    vector: Array
+    multipliers: Array
+    """The constraints' Lagrange multipliers, in the functions' own units."""
+    restoring: bool
+    """No step in the trust region meets the constraints, so this one reduces their violation."""
+
+    @property
+    def length(self) -> float:
+        return float(np.sqrt(self.vector @ self.vector))
+
+
+def quadratic_step(model: Quadratics, limits: Limits, path: Array | None = None) -> Step:
+    """Minimise the first quadratic where the others, plus path * |step|², are at most 0."""
+    spans = model.spans()
+    values, gradients = model.values / spans, model.gradients / spans[:, None]
+    hessians = model.hessians / spans[:, None, None]
+    reach = values + 1
+    if path is not None:
+        np.einsum("ijj->ij", hessians)[1:] += 2 * (path / spans[1:])[:, None]
+        reach[1:] += path / spans[1:]
+    matters = reach > 0
+    matters[0] = True
+    values, gradients, hessians = values[matters], gradients[matters], hessians[matters]
+    if limits.wall is not None:
+        normal, offset = limits.wall
+        values, gradients = np.append(values, -offset), np.vstack([gradients, normal])
+        hessians = np.concatenate([hessians, np.zeros_like(hessians[:1])])
+
+    multipliers = np.zeros(len(spans) - 1)
+    if len(values) == 1:
+        vector = box_step(gradients[0], hessians[0], 1.0, limits.lower, limits.upper)
+        return Step(vector, multipliers, False)
+    vector, duals, excess = solve_qcqp(values, gradients, hessians, limits.lower, limits.upper)
+    multipliers[matters[1:]] = duals[: matters.sum() - 1]
+    restoring = excess > 1e-8 and model.values[1:].max(initial=0) > 0
+    return Step(vector, multipliers * spans[0] / spans[1:], restoring)
+
+
+def trial_step(model: Model, limits: Limits, path: Array, power: float = 2.0) -> Step:
+    """Step 2 of Algorithm 1 for any model, with the path * |step|**power of Eq. (3.9).
+
+    The model and the path are matched by quadratics at the step, until the step settles.
+    """
+    vector, length = np.zeros_like(limits.lower), 1.0
+    exact = isinstance(model, Quadratics) and power == 2
+    steps: list[Step] = []
+    for _ in range(1 if exact else 6):
+        steps.append(quadratic_step(model.expand(vector), limits, path * length ** (power - 2)))
+        moved = np.linalg.norm(steps[-1].vector - vector)
+        vector, length = steps[-1].vector, max(steps[-1].length, 1e-8)
+        if moved <= 1e-4 * length:
+            return steps[-1]
+    # Newton's iteration need not settle on an RBF: take the best that it passed.
+    levels = np.array([model(step.vector) for step in steps])
+    return steps[np.lexsort((levels[:, 0], levels[:, 1:].max(axis=1, initial=0)))[0]]
+
+
+def criticality(model: Model, limits: Limits, path: Array) -> float:
+    """Eq. (3.11) times the radius: the most that the objective's tangent falls on a feasible step."""
+    values, gradients, hessians = model.expand(np.zeros_like(limits.lower))
+    flat = np.concatenate([np.zeros_like(hessians[:1]), hessians[1:]])
+    step = quadratic_step(Quadratics(values, gradients, flat), limits, path)
+    return max(-float(gradients[0] @ step.vector), 0.0)
+
+
+def violation(table: Array, spans: Array) -> Array:
+    """The largest breach of a constraint in each row, measured against the functions' spans."""
+    return (table[..., 1:] / spans[1:]).max(axis=-1, initial=0)
+
+
+def wall_between(good: Array, failed: Array) -> tuple[Array, float] | None:
+    """The hidden constraint as a plane: that of widest margin between good and failed steps.
+
+    Failures that no plane sets apart are taken for accidents. `good` includes the centre.
+    """
+    from scipy.optimize import nnls
+
+    distances = np.linalg.norm(failed, axis=1)
+    if not len(failed) or distances.min() > 4:
+        return None
+    for reach in (32, 4):
+        inside, outside = good[np.linalg.norm(good, axis=1) <= reach], failed[distances <= reach]
+        # The nearest points of the two convex hulls; the heavy rows make each set of shares sum to 1.
+        is_outside = np.arange(len(inside) + len(outside)) >= len(inside)
+        heavy = 1e3 * np.array([is_outside, ~is_outside])
+        system = np.vstack([np.vstack([-inside, outside]).T, heavy])
+        try:
+            shares = nnls(system, np.r_[np.zeros(good.shape[1]), 1e3, 1e3])[0]
+        except (RuntimeError, np.linalg.LinAlgError):
+            continue
+        normal = system[:-2] @ shares
+        normal /= np.linalg.norm(normal) or 1.0
+        last_good, first_failed = (inside @ normal).max(), (outside @ normal).min()
+        if last_good < first_failed:
+            return normal, float(last_good + 0.25 * (first_failed - last_good))
+    return None
