@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from copy import copy
+from math import ceil
 
 import numpy as np
 
-from bspline_sg.grid import SparseGrid, in_box, spaced
+from bspline_sg.grid import SparseGrid, in_box, regular_size, spaced
+from bspline_sg.hierarchization import MAX_DENSE
 from bspline_sg.interpolant import Interpolant
 from bspline_sg.options import Options
 from dfo_shared.kernels.hyperbolic_cross import RankedCross
@@ -15,18 +17,35 @@ from dfo_shared.local.values import tamed
 from dfo_shared.method import Steps
 
 
+def finest_level(options: Options, side: float = 1.0) -> int:
+    """The last level whose shortest step, in a box with this `side`, is at least `tol`."""
+    steps = side * spaced(0.5 ** np.arange(1, options.max_level + 1), options.spacing)
+    return max(int(np.sum(steps >= (options.tol or 0))), 1)
+
+
+def first_grid(dim: int, options: Options, level: int) -> SparseGrid:
+    """The regular grid that a search starts from."""
+    level, boundary = min(level, finest_level(options)), options.basis == "boundary"
+    if (size := regular_size(dim, level, boundary)) > MAX_DENSE:
+        raise ValueError(
+            f"a level-{level} grid in {dim} variables has {size:,} points, past the limit of "
+            f"{MAX_DENSE:,}; lower `initial_level`" + " or choose another `basis`" * boundary
+        )
+    return SparseGrid.regular(dim, level, boundary=boundary, spacing=options.spacing)
+
+
 class Refinement:
-    """The evaluated points of one adaptive grid in a part of the unit cube."""
+    """The evaluated points of one adaptive grid, in the part `bounds` of the unit cube."""
 
     def __init__(self, start: SparseGrid, bounds: Array, options: Options) -> None:
         self.bounds, self._options = bounds, options
         self.points = in_box(start.points, bounds)
         self.values: Array = np.empty(0)
-        # Steps of level l are 2**-l of the box, and none may be shorter than `tol`.
-        finest = np.log2(np.ptp(bounds, axis=1).min() / options.tol) if options.tol else np.inf
-        max_level = int(min(options.max_level, finest))
+        self.full = False
+        """Whether the finest level leaves no point to add."""
+        max_level = finest_level(options, np.ptp(bounds, axis=1).min())
         self._cross = RankedCross(start.levels, start.indices, options.gamma, max_level)
-        self._unranked = 0
+        self._ranked = 0
         self._model: Interpolant | None = None
 
     def __len__(self) -> int:
@@ -36,16 +55,20 @@ class Refinement:
         """Evaluate the starting grid."""
         self.values = yield self.points
 
-    def grow(self, count: int) -> Steps[bool]:
-        """Refine the `count` points of best quality. False if no point can be added."""
-        shares = self._cross.refine(self.values[self._unranked :], count)
-        self._unranked = len(self)
-        if not len(shares):
-            return False
+    def grow(self, size: int, riders: Array | None = None) -> Steps[None]:
+        """Refine the points of best quality, until about `size` points are new.
+
+        `riders` are other points, which are evaluated at the head of the same batch.
+        """
+        riders = self.points[:0] if riders is None else riders
+        count = ceil(max(size, 0) / (2 * len(self.bounds)))
+        shares = self._cross.refine(self.values[self._ranked :], count)
+        self._ranked, self.full = len(self), self.full or len(shares) < count
         points = in_box(spaced(shares, self._options.spacing), self.bounds)
-        values = yield points
-        self.points, self.values = np.vstack([self.points, points]), np.append(self.values, values)
-        return True
+        if len(riders) + len(points):
+            values = yield np.vstack([riders, points])
+            self.points = np.vstack([self.points, points])
+            self.values = np.append(self.values, values[len(riders) :])
 
     def fit(self, values: Array) -> Interpolant:
         """Interpolate finite `values` on the grid, stretched to the whole unit cube."""

@@ -1,47 +1,71 @@
-"""The method: section 4.2 of Valentin and Pflüger, and the default that can stop at any time."""
+"""The method: section 4.2 of Valentin and Pflüger, and a default that can stop at any time."""
 
 from __future__ import annotations
-
-from math import ceil
 
 import numpy as np
 
 from bspline_sg.basis import checked_degrees
 from bspline_sg.candidates import applicable, candidate_count, candidates
-from bspline_sg.grid import SparseGrid
+from bspline_sg.explorer import Explorer
 from bspline_sg.options import Options
-from bspline_sg.refinement import Refinement
+from bspline_sg.refinement import Refinement, first_grid
+from dfo_shared.local.polish import Polisher
 from dfo_shared.local.values import tamed
 from dfo_shared.method import Method, Search, Space, Stop
+
+X = dict(s=(2, 1, 1), gain=1e-6)
+
+
+def search(space: Space, options: Options) -> Search:
+    """Run the mode that `options` ask for."""
+    return published(space, options) if options.as_published else anytime(space, options)
 
 
 def published(space: Space, options: Options) -> Search:
     """Section 4.2: generate the grid, hierarchise, and minimise the surrogate."""
     smooth = min(checked_degrees(options.degree, space.dim)) > 1
     optimizers = applicable(options.optimizers, smooth)
-    extra = candidate_count(optimizers) + (space.x0 is not None)
-    start = first_grid(space.dim, options, extra)
+    reserved = candidate_count(optimizers) + (space.x0 is not None)
+    start = first_grid(space.dim, options, options.initial_level)
+    if len(start) + reserved > options.n_points:
+        raise ValueError(
+            f"option 'n_points' is {options.n_points}, but the first grid and the surrogate's "
+            f"minima need {len(start) + reserved:,}; raise it, or lower `initial_level`"
+        )
     grid = Refinement(start, start.bounds, options)
     space.surrogate = grid.surrogate
 
     # Step 1: n <= N - c points by the Novak-Ritter criterion.
     yield from grid.begin()
-    while room := (options.n_points - extra - len(grid)) // (2 * space.dim):
-        if not (yield from grid.grow(min(room, ceil(space.batch_size / (2 * space.dim))))):
-            break
+    while (room := options.n_points - reserved - len(grid)) >= 2 * space.dim and not grid.full:
+        yield from grid.grow(min(space.batch_size, room - room % (2 * space.dim)))
     # Step 2: equation (8).
     values = tamed(grid.values)
-    model = grid.fit((values - values.min()) / (np.ptp(values) or 1.0))
-    # Step 3: the result is the best point evaluated, and so the best of y0, y1 and y2.
+    surrogate = grid.fit((values - values.min()) / (np.ptp(values) or 1.0))
+    # Step 3: a run's result is its best point, and so the best of y0, y1 and y2.
     y0 = grid.points[values.argmin()]
-    yield candidates(model, y0, optimizers, options.surrogate_evals, space.rng)
+    yield candidates(surrogate, y0, optimizers, options.surrogate_evals, space.rng)
+
+    if options.polish:
+        best = space.archive.points[tamed(space.archive.values).argmin()]
+        yield from Polisher(space, options.tol).descend(best, 0.01)
     return Stop("the minima of the surrogate have been evaluated")
 
 
-def first_grid(dim, options, extra=0):
-    return SparseGrid.regular(
-        dim, options.initial_level, boundary=options.basis == "boundary", spacing=options.spacing
-    )
+def anytime(space: Space, options: Options) -> Search:
+    """The same three steps in many short rounds, on the whole box and on parts of it."""
+    checked_degrees(options.degree, space.dim)
+    explorer = Explorer(space, options)
+    yield from explorer.begin()
+    moves = explorer.refine, explorer.roam, explorer.zoom
+    spent = np.ones(len(moves))
+    while True:
+        move = (spent / X["s"]).argmin()
+        before, paid = explorer.lowest, len(space.archive)
+        yield from moves[move]()
+        # A move that clearly lowers the best value is free, and so comes again at once.
+        if not before - explorer.lowest > X["gain"] * explorer.spread:
+            spent[move] += len(space.archive) - paid + 1
 
 
-METHOD = Method(name="bspline-sg", options=Options, search=published)
+METHOD = Method(name="bspline-sg", options=Options, search=search)
