@@ -1,0 +1,177 @@
+"""Every check of the project. `nox` runs those that CI does; `nox --list` shows the rest."""
+
+import json
+import os
+import shutil
+import stat
+import tempfile
+from pathlib import Path
+
+import nox
+
+nox.needs_version = ">=2025.2.9"
+nox.options.sessions = ["lint", "types", "docs", "tests", "alone"]
+nox.options.error_on_missing_interpreters = False
+nox.options.default_venv_backend = "virtualenv"
+
+ROOT = Path(__file__).parent
+PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
+METHODS = sorted(path.parent.name for path in ROOT.glob("packages/*/pyproject.toml"))
+FOLDERS = {"dfo-shared": "shared", **{name: f"packages/{name}" for name in METHODS}}
+PYTHONS = ["3.11", "3.12", "3.13"]
+FORMS = ["wheel", "sdist", "git"]
+
+
+def group(*names: str) -> tuple[str, ...]:
+    return nox.project.dependency_groups(PROJECT, *names)
+
+
+def pytest(session: nox.Session, *arguments: str, **env: str) -> None:
+    session.run("pytest", "-q", "-n", "auto", "--maxprocesses", "4", *arguments, env=env)
+
+
+@nox.session(python=PYTHONS)
+def tests(session: nox.Session) -> None:
+    """The test suite, with warnings as errors. Arguments after `--` go to pytest."""
+    session.install("-e", ".[plot,dask]", *group("test"))
+    pytest(session, *session.posargs)
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    """Ruff, on all code."""
+    session.install(*group("lint"))
+    session.run("ruff", "check")
+    session.run("ruff", "format", "--check")
+
+
+@nox.session
+def types(session: nox.Session) -> None:
+    """Mypy, on the source."""
+    session.install("-e", ".[plot]", *group("types"))
+    session.run("mypy")
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """A strict build of the manual into site/. `nox -s docs -- serve` serves it."""
+    session.install("-e", ".", *group("docs"))
+    session.run("mkdocs", *(session.posargs or ["build"]), "--strict")
+
+
+@nox.session
+def build(session: nox.Session) -> None:
+    """The sdists and wheels of the six packages and of the root, into dist/."""
+    _build(session, ROOT / "dist")
+
+
+@nox.session
+def alone(session: nox.Session) -> None:
+    """Each package alone, and the root, from its wheel: the main job runs outside the checkout."""
+    _install_each(session, "wheel")
+
+
+@nox.session
+@nox.parametrize("form", FORMS)
+def release(session: nox.Session, form: str) -> None:
+    """As `alone`, from each form in which the packages are handed out."""
+    _install_each(session, form)
+
+
+@nox.session(python=PYTHONS[0])
+def lowest(session: nox.Session) -> None:
+    """The test suite on the lowest stated version of every dependency."""
+    project = PROJECT["project"]
+    needs = project["dependencies"] + [
+        n for e in project["optional-dependencies"].values() for n in e
+    ]
+    session.install("-e", ".", *(need.replace(">=", "==") for need in needs), *group("test"))
+    # Old releases warn of what their own dependencies have since deprecated.
+    pytest(session, "-W", "ignore::DeprecationWarning", *session.posargs)
+
+
+@nox.session
+def readonly(session: nox.Session) -> None:
+    """The main job from an install where no cache can be written."""
+    session.install(".")
+    site = session.run("python", "-c", "import site; print(site.getsitepackages()[0])", silent=True)
+    names = [name.replace("-", "_") for name in FOLDERS]
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in names:
+            shutil.copytree(Path(str(site).strip(), name), Path(scratch, name))
+        # Permissions do not bind the superuser. A file where a folder should go binds everyone.
+        for folder in {file.parent for file in Path(scratch).rglob("*.py")}:
+            shutil.rmtree(folder / "__pycache__", ignore_errors=True)
+            (folder / "__pycache__").touch(mode=stat.S_IREAD)
+        nowhere = str(Path(scratch, names[0], "__pycache__", "home"))
+        env = {"HOME": nowhere, "XDG_CACHE_HOME": nowhere, "NUMBA_CACHE_DIR": nowhere}
+        with session.chdir(scratch):
+            for name in METHODS:
+                _main_job(session, ["python", "-m", name.replace("-", "_")], env)
+        if any(Path(scratch).rglob("*.nbi")):
+            session.error("a cache was written, so the install was not read-only")
+
+
+@nox.session
+def bench(session: nox.Session) -> None:
+    """The benchmarks, which take hours: `nox -s bench -- NAME [ARGUMENTS]` runs one script."""
+    session.install("-e", ".[plot,dask]", *group("bench"))
+    session.install("Tasmanian")
+    # Tasmanian's wheel drops the symbolic links through which it loads its libraries.
+    for library in Path(session.virtualenv.location).glob("lib/libtasmanian*.so.*.*.*"):
+        for dropped in (2, 3):
+            link = library.with_name(library.name.rsplit(".", dropped)[0])
+            if not link.exists():
+                link.symlink_to(library.name)
+    folder = ROOT / "tests" / "benchmarks"
+    if session.posargs:
+        name, *arguments = session.posargs
+        session.run("python", str(folder / f"{name.removesuffix('.py')}.py"), *arguments)
+        return
+    for script in sorted(folder.glob("*.py")):
+        if '__name__ == "__main__"' in script.read_text(encoding="utf-8"):
+            session.run("python", str(script))
+
+
+def _build(session: nox.Session, into: Path) -> None:
+    """Each wheel is built from its sdist, which checks the sdist too."""
+    session.install("build", *PROJECT["build-system"]["requires"])
+    for folder in [*FOLDERS.values(), "."]:
+        session.run("python", "-m", "build", "--no-isolation", "-o", str(into), folder, silent=True)
+
+
+def _install_each(session: nox.Session, form: str) -> None:
+    """Install the methods one after another, each with nothing of ours but dfo-shared beside it."""
+    root = PROJECT["project"]["name"]
+    with tempfile.TemporaryDirectory() as scratch:
+        if form == "git":
+            url = f"git+{ROOT.as_uri()}"
+            sources = {name: f"{url}#subdirectory={folder}" for name, folder in FOLDERS.items()}
+            sources[root] = url
+        else:
+            _build(session, Path(scratch))
+            ending = "whl" if form == "wheel" else "tar.gz"
+            sources = {
+                name: str(next(Path(scratch).glob(f"{name.replace('-', '_')}-*.{ending}")))
+                for name in [*FOLDERS, root]
+            }
+        with session.chdir(scratch):
+            for name in METHODS:
+                session.install(sources["dfo-shared"], sources[name])
+                _main_job(session, [name])
+                session.run("pip", "uninstall", "-qy", name, silent=True)
+            session.run("pip", "uninstall", "-qy", "dfo-shared", silent=True)
+            session.install(sources[root])
+            for name in METHODS:
+                _main_job(session, [name])
+
+
+def _main_job(session: nox.Session, command: list[str], env: dict[str, str] | None = None) -> None:
+    """Fit the lynx and the hare. A local method may settle in the false minimum, at 23.38."""
+    arguments = [*command, "--problem", "lynx-hare", "--max-evals", "600", "--json"]
+    with open(os.devnull, "w") as quiet:
+        printed = session.run(*arguments, env=env, silent=True, stderr=quiet)
+    misfit = json.loads(str(printed))["fun"]
+    goal = 23.38 if "nowpac" in command[-1] else 3.611275
+    if not misfit <= 1.01 * goal:
+        session.error(f"{command[-1]} reached a misfit of {misfit}, not {goal}")
