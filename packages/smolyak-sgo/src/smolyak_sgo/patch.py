@@ -78,6 +78,7 @@ def _scaled(values: Array) -> Array:
     return (values - (high + low)) / (high - low) if high > low else np.zeros_like(values)
 
 
-def _ranks(keys: Array | Indices) -> Indices:
-    """Return ranks from 1; tied keys share the lowest."""
-    return np.searchsorted(np.sort(keys), keys) + 1
+def _ranks(keys: Array | Indices) -> Array:
+    """Return ranks from 1; tied keys share their mean rank."""
+    ordered = np.sort(keys)
+    return (ordered.searchsorted(keys, "left") + ordered.searchsorted(keys, "right") + 1) / 2
