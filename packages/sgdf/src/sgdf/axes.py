@@ -1,0 +1,93 @@
+"""Rules that rise in level along the axes alone, for a function that is a sum over its variables.
+
+Such a function has no mixed terms, so the nodes off the axes tell nothing and each axis can be
+searched from end to end by itself. A step evaluates new points on every axis at once, and then
+the point that joins the best of each, whose value is known beforehand if the function is a sum.
+"""
+
+import numpy as np
+
+from dfo_shared.kernels.jit import Array
+from dfo_shared.method import Steps
+from sgdf.line_search import Point, evaluate
+
+_AGREEMENT = 1e-6
+_PATIENCE = 15
+
+
+def is_additive(nodes: Array) -> Steps[bool]:
+    """Whether the value at one corner follows from those at the `nodes` of a level-1 rule."""
+    values = yield nodes
+    rises = (values[1:] - values[0]).reshape(-1, 2)
+    if not np.isfinite(rises).all() or np.count_nonzero(rises.any(axis=1)) < min(2, len(rises)):
+        return False
+    axes, sides = np.arange(len(rises)), rises.argmin(axis=1)
+    corner = yield from evaluate(nodes[1 + 2 * axes + sides, axes])
+    terms = rises[axes, sides]
+    return bool(abs(corner.value - values[0] - terms.sum()) < _AGREEMENT * np.abs(terms).sum())
+
+
+def search_axes(x: Point, tol: float) -> Steps[Point]:
+    """Minimise along every axis through `x`, until that stops paying or the sum does not hold."""
+    dim = len(x.x)
+    axes = np.arange(dim)
+    # Row i is the function along axis i, less its value at x, at increasing positions.
+    positions, heights = x.x[:, None], np.zeros((dim, 1))
+    trials = np.column_stack([x.x / 2, (1 + x.x) / 2, np.zeros(dim), np.ones(dim)])
+    idle = 0
+    while idle < _PATIENCE:
+        points = np.tile(x.x, (*trials.shape, 1))
+        points[axes, :, axes] = trials
+        values = yield points.reshape(-1, dim)
+        if np.isnan(values).any():
+            break
+        positions = np.hstack([positions, trials])
+        heights = np.hstack([heights, values.reshape(dim, -1) - x.value])
+        order = positions.argsort(axis=1, kind="stable")
+        positions, heights = positions[axes[:, None], order], heights[axes[:, None], order]
+        best = heights.argmin(axis=1)
+        falls = heights[axes, best]
+        noise = 1e-14 * abs(x.value)
+        slack = 10 * noise + 1e-13 * np.abs(heights).max()
+        idle += 1
+        if falls.sum() < -noise:
+            joined = yield from evaluate(positions[axes, best])
+            if abs(joined.value - x.value - falls.sum()) > slack - _AGREEMENT * falls.sum():
+                break
+            x, heights = joined, heights - falls[:, None]
+            if falls.sum() < -slack:
+                idle = 0
+        trials = _easiest_gaps(positions, heights, tol, noise)
+        vertices = _best_dips(positions, heights, tol, noise)
+        trials[:, 1] = np.where(np.isnan(vertices), trials[:, 1], vertices)
+    return x
+
+
+def _easiest_gaps(positions: Array, heights: Array, tol: float, noise: float) -> Array:
+    """On each axis, the middles of the two gaps where the least curvature would give a new low."""
+    gaps = np.diff(positions)
+    margin = 0.01 * np.median(heights, axis=1, keepdims=True) + noise
+    roots = np.sqrt(np.maximum(heights + margin, 0))
+    # The root of the curvature of the parabola through both ends whose vertex is at -margin.
+    difficulty = np.where(gaps > 2 * tol, (roots[:, 1:] + roots[:, :-1]) / gaps, np.inf)
+    easiest = difficulty.argsort(axis=1, kind="stable")[:, :2]
+    return np.take_along_axis(positions[:, :-1] + gaps / 2, easiest, axis=1)
+
+
+def _best_dips(positions: Array, heights: Array, tol: float, noise: float) -> Array:
+    """On each axis, a parabola's vertex in the dip that promises most; NaN if none promises."""
+    gaps = np.diff(positions)
+    slopes = np.diff(heights) / gaps
+    bends = np.diff(slopes) / (gaps[:, 1:] + gaps[:, :-1])
+    shifts = -(slopes[:, :-1] / bends + gaps[:, :-1]) / 2
+    # A coarse parabola understates a narrow dip, so ten times its gain is hoped for.
+    hopes = heights[:, 1:-1] - 10 * bends * shifts**2
+    is_dip = (slopes[:, :-1] <= 0) & (slopes[:, 1:] > 0) & (np.abs(shifts) > tol) & (hopes < -noise)
+    axes, dip = np.arange(len(positions)), np.where(is_dip, hopes, np.inf).argmin(axis=1)
+    left, right, shift = gaps[axes, dip], gaps[axes, dip + 1], shifts[axes, dip]
+    # The vertex creeps while one end of its bracket stays far off, so that end is brought in.
+    narrow = np.minimum(left, right)
+    outward = np.sign(right - left) * np.maximum(2 * np.abs(shift), narrow)
+    shift = np.where(np.maximum(left, right) > 10 * narrow, outward, shift)
+    vertices = positions[axes, dip + 1] + np.clip(shift, -left / 2, right / 2)
+    return np.where(is_dip[axes, dip], vertices, np.nan)

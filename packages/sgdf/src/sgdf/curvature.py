@@ -1,0 +1,113 @@
+"""A level-1 rule in a turned and stretched box, and the quadratic that such rules measure."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfo_shared.kernels.jit import Array
+
+MAX_REACH = 0.3
+_MAX_CONDITION = 1e14
+
+
+class Star(NamedTuple):
+    """The nodes of a level-1 rule: two on each edge, at the signed distances `near` and `far`."""
+
+    centre: Array
+    edges: Array
+    """Orthonormal rows."""
+    near: Array
+    far: Array
+    nodes: Array
+
+    @classmethod
+    def around(cls, x: Array, reach: float, hessian: Array | None) -> Self:
+        """The rule along the Hessian's eigenvectors, long where the function is flat."""
+        edges, lengths = np.eye(len(x)), np.full(len(x), reach)
+        # A variable at a bound keeps its own edge: a turned one would leave the cube at both ends.
+        free = np.minimum(x, 1 - x) > 0.1 * reach
+        if hessian is not None and free.any():
+            eigenvalues, eigenvectors = _spectrum(hessian, free)
+            edges[np.ix_(free, free)] = eigenvectors.T
+            logs = np.log(eigenvalues)
+            lengths[free] = reach * np.exp((logs.mean() - logs) / 2)
+        # How far each edge goes, forward and back, before it leaves the cube.
+        ahead = 1 / np.fmax.reduce(np.fmax(edges / (1 - x), -edges / x), axis=1)
+        behind = 1 / np.fmax.reduce(np.fmax(-edges / (1 - x), edges / x), axis=1)
+        far = np.minimum(np.clip(lengths, 1e-14, MAX_REACH), np.maximum(ahead, behind))
+        room = np.minimum(far, np.minimum(ahead, behind))
+        near = np.where(room > 0.1 * far, -room, far / 2)  # With no room, both go on one side.
+        pairs = np.where(ahead >= behind, 1, -1) * np.array([near, far])
+        nodes = x + (pairs.T[:, :, None] * edges[:, None]).reshape(-1, len(x))
+        return cls(x, edges, pairs[0], pairs[1], np.clip(nodes, 0, 1))
+
+    def moments(self, rises: Array, expected: Array) -> tuple[Array, Array]:
+        """The gradient, and each edge's curvature; the `expected` one where a node failed."""
+        near, far = rises[::2] / self.near, rises[1::2] / self.far
+        curvatures = 2 * (far - near) / (self.far - self.near)
+        curvatures = np.where(np.isnan(curvatures), expected, curvatures)
+        slopes = np.where(
+            np.isnan(far), near - curvatures * self.near / 2, far - curvatures * self.far / 2
+        )
+        return np.nan_to_num(slopes) @ self.edges, curvatures
+
+
+class Quadratic(NamedTuple):
+    """A convex model about `x`, of the values divided by `unit`."""
+
+    x: Array
+    gradient: Array
+    hessian: Array
+    unit: float
+    is_convex: bool
+    """Whether the function itself curved upward along every edge of the last rule."""
+
+    @classmethod
+    def first(cls, star: Star, rises: Array) -> Self:
+        """From a rule along the axes, and its nodes' values less the centre's."""
+        unit = float(np.nanmax(np.abs(rises)))
+        gradient, curvatures = star.moments(rises / unit, np.zeros(len(star.centre)))
+        diagonal = np.maximum(np.abs(curvatures), np.abs(gradient))
+        hessian = np.diag(np.maximum(diagonal, 1e-9 * diagonal.max()))
+        return cls(star.centre, gradient, hessian, unit, bool(curvatures.min() >= 0))
+
+    def updated(self, star: Star, rises: Array) -> "Quadratic":
+        """Agree with the change of the gradient (BFGS), and then with each edge's curvature."""
+        edges, hessian = star.edges, self.hessian
+        gradient, curvatures = star.moments(rises / self.unit, np.sum(edges @ hessian * edges, 1))
+        step, change = star.centre - self.x, gradient - self.gradient
+        image = hessian @ step
+        if (
+            step @ change > 1e-8 * np.linalg.norm(step) * np.linalg.norm(change)
+            and step @ image > 0
+        ):
+            hessian = hessian + np.outer(change, change / (step @ change))
+            hessian -= np.outer(image, image / (step @ image))
+        turned = edges @ hessian @ edges.T
+        ratios = np.where(curvatures > 0, curvatures / turned.diagonal(), 1.0)
+        factors = np.sqrt(np.clip(ratios, 1e-2, 1e2))
+        hessian = edges.T @ (turned * np.outer(factors, factors)) @ edges
+        return Quadratic(star.centre, gradient, hessian, self.unit, bool(curvatures.min() >= 0))
+
+    def newton_step(self) -> tuple[Array, float]:
+        """The step in the variables that no bound holds, at most a side long, and its slope."""
+        x, gradient, step = self.x, self.gradient, np.zeros_like(self.x)
+        free = ~(((x == 0) & (gradient > 0)) | ((x == 1) & (gradient < 0)))
+        if free.any():
+            eigenvalues, eigenvectors = _spectrum(self.hessian, free)
+            step[free] = -eigenvectors @ (gradient[free] @ eigenvectors / eigenvalues)
+        step /= max(1, np.abs(step).max())
+        return step, float(gradient @ step) * self.unit
+
+    def length_of(self, step: Array) -> float:
+        """The reach of the box whose level set `step` ends on."""
+        mean_curvature = np.exp(np.linalg.slogdet(self.hessian)[1] / len(step))
+        return float(np.sqrt(abs(step @ self.hessian @ step) / mean_curvature))
+
+
+def _spectrum(hessian: Array, free: NDArray[np.bool_]) -> tuple[Array, Array]:
+    """The eigenvalues, kept positive against rounding, and eigenvectors in the `free` variables."""
+    eigenvalues, eigenvectors = np.linalg.eigh(hessian[np.ix_(free, free)])
+    floor = max(eigenvalues[-1] / _MAX_CONDITION, 1e-100)
+    return np.maximum(eigenvalues, floor), eigenvectors

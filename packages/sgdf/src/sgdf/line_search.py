@@ -1,0 +1,115 @@
+"""Two line searches: the paper's greedy one, and one by parabolas for a step of known length."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import count, islice, takewhile
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dfo_shared.kernels.jit import Array
+from dfo_shared.method import Steps
+
+
+class Point(NamedTuple):
+    """An evaluated point. A failure has the value infinity, so that it compares as the worst."""
+
+    x: Array
+    value: float
+
+    @classmethod
+    def best_of(cls, points: Array, values: Array) -> Self:
+        values = np.where(np.isnan(values), np.inf, values)
+        row = values.argmin()
+        return cls(points[row].copy(), float(values[row]))
+
+
+def evaluate(x: Array) -> Steps[Point]:
+    values = yield x[None]
+    return Point.best_of(x[None], values)
+
+
+def lowest(*points: Point) -> Point:
+    """The first of the points with the least value."""
+    return min(points, key=lambda point: point.value)
+
+
+def greedy_search(x: Point, towards: Array, step: float, tol: float, width: int) -> Steps[Point]:
+    """Subroutine 3: walk on from `towards` while it helps, then retreat by halves.
+
+    `width` points are evaluated ahead of need, which leaves the answer as it is.
+    """
+    if not (length := np.linalg.norm(towards - x.x)):
+        return x
+    direction = (towards - x.x) / length
+    y = yield from _advance(towards, step * direction, width)
+    lengths = takewhile(lambda length: 2 * length >= tol, (step / 2**k for k in count(1)))
+    for batch in _batches(filter(_is_feasible, (y.x + s * direction for s in lengths)), width):
+        values = yield batch
+        if (better := np.flatnonzero(values < y.value)).size:
+            return lowest(x, Point(batch[better[0]], float(values[better[0]])))
+    return lowest(x, y)
+
+
+def _advance(start: Array, step: Array, width: int) -> Steps[Point]:
+    """The last of start + k step before the value rises or the box ends."""
+    y = Point(start, math.inf)
+    for batch in _batches(takewhile(_is_feasible, (start + k * step for k in count())), width):
+        values = yield batch
+        for point, value in zip(batch, values, strict=True):
+            if not value <= y.value:
+                return y
+            y = Point(point, float(value))
+    return y
+
+
+def _is_feasible(x: Array) -> bool:
+    return bool(x.min() >= 0 and x.max() <= 1)
+
+
+def _batches(points: Iterable[Array], width: int) -> Iterator[Array]:
+    points = iter(points)
+    while batch := list(islice(points, width)):
+        yield np.array(batch)
+
+
+# Multiples of a step, the likeliest first, for workers that would otherwise stand idle.
+_MULTIPLES = np.array([1, 0.5, 2, 0.2, 1.4, 0.75, 4, 0.05])
+_PATIENCE = 4
+
+
+def parabolic_search(x: Point, step: Array, slope: float, width: int) -> Steps[Point]:
+    """Minimise roughly along x + t step, bent at the bounds; `slope` is the derivative at t = 0."""
+    seen = {0.0: x}
+    trials = _MULTIPLES[:width]
+    for attempt in range(3 * _PATIENCE):
+        points = np.clip(x.x + trials[:, None] * step, 0, 1)
+        values = yield points
+        for t, point, value in zip(trials.tolist(), points, values.tolist(), strict=True):
+            seen[t] = Point(point, math.inf if math.isnan(value) else value)
+        ts = sorted(seen)
+        fs = [seen[t].value for t in ts]
+        best = fs.index(min(fs))
+        t = _next_length(ts, fs, best, slope)
+        settled = min(abs(t - other) for other in ts) < 0.05 * ts[best]
+        is_falling = best == len(ts) - 1
+        if settled or (len(ts) > _PATIENCE + 1 and attempt and not is_falling):
+            break
+        trials = np.array([t])
+    return seen[ts[best]]
+
+
+def _next_length(ts: list[float], fs: list[float], best: int, slope: float) -> float:
+    """The vertex of the parabola through the best point and its neighbours, within safe limits."""
+    if best == 0 or len(ts) == 2:  # The slope at zero stands in for a third point.
+        bend = (fs[1] - fs[0] - slope * ts[1]) / ts[1] ** 2
+        t = -slope / (2 * bend) if bend > 0 else math.inf
+        return min(max(t, 0.1 * ts[1]), (0.5 if best == 0 else 4) * ts[1])
+    k = min(best, len(ts) - 2)
+    left = (fs[k] - fs[k - 1]) / (ts[k] - ts[k - 1])
+    right = (fs[k + 1] - fs[k]) / (ts[k + 1] - ts[k])
+    bend = (right - left) / (ts[k + 1] - ts[k - 1])
+    if not math.isfinite(bend):  # A neighbour failed.
+        return (ts[k] + ts[k + 1]) / 2
+    t = (ts[k] + ts[k - 1]) / 2 - left / (2 * bend) if bend > 0 else math.inf
+    return min(max(t, ts[k - 1]), 4 * ts[best])

@@ -1,0 +1,39 @@
+"""From values to minimise to the positive function that the paper maximises.
+
+Both weightings are unchanged by an offset or a positive factor on the values, and both give a
+failed evaluation the least weight.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from dfo_shared.kernels.jit import Array
+from dfo_shared.local.values import tamed
+
+Weighting: TypeAlias = Callable[[Array], Array]
+
+
+def ranks(values: Array) -> Array:
+    """1 for the lowest value. Equal values share their mean rank, and failures come last."""
+    ordered = np.sort(values)
+    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right") + 1) / 2
+
+
+def by_rank(values: Array) -> Array:
+    """Fall with the logarithm of the rank through the better half, and level off there."""
+    return np.maximum(np.log((len(values) + 1) / (2 * ranks(values))), 0) + 1e-3
+
+
+def by_temperature(values: Array) -> Array:
+    """The Boltzmann weight exp(-value / T), with the values' standard deviation for T."""
+    reduced = tamed(values / 4)  # Reduced, so that no difference overflows.
+    excess = reduced - reduced.min()
+    if not excess.any():
+        return np.ones_like(values)
+    excess /= excess.max()
+    return np.exp(-excess / excess.std())
+
+
+WEIGHTINGS: dict[str, Weighting] = {"rank": by_rank, "temperature": by_temperature}
