@@ -16,6 +16,10 @@ BoundsLike: TypeAlias = Bounds | Iterable[Sequence[float | str | None]] | None
 # away every step of the start's own size.
 _AS_GOOD_AS_INFINITE = 1e12
 
+# Points closer than this in the unit cube are one point, computed in two ways. It leaves room for
+# the last bit of one BLAS to grow through an ill-conditioned solve.
+_ROUNDING = 1e-9
+
 
 class Box:
     """Bounds, some log-scaled and some fixed. Only the free variables have unit coordinates.
@@ -48,6 +52,23 @@ class Box:
     def dim(self) -> int:
         """The number of free variables."""
         return len(self.free)
+
+    @property
+    def bounds(self) -> tuple[tuple[Any, ...], ...]:
+        """In the form that `minimize` takes."""
+        rows = zip(self.lower.tolist(), self.upper.tolist(), self.log, strict=True)
+        return tuple((low, high, "log") if log else (low, high) for low, high, log in rows)
+
+    @property
+    def rounding(self) -> Array:
+        """How far apart in each unit coordinate two computations of one point may fall."""
+        return _ROUNDING + 4 * np.spacing(np.abs(self._origin)) / self.scale
+
+    def holds(self, points: Array) -> NDArray[np.bool_]:
+        """Whether each coordinate is finite and, but for rounding, within its bounds."""
+        nearest = np.clip(points, self.lower, self.upper)
+        with np.errstate(invalid="ignore"):
+            return np.isfinite(points) & (np.abs(points - nearest) <= 1e-12 * np.abs(nearest))
 
     def to_unit(self, points: Array) -> Array:
         return (self._warped(points) - self._origin) / self.scale

@@ -3,15 +3,17 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from dfo_shared.kernels.jit import Array
 from dfo_shared.method import Search, Space, Steps, Stop
-from dfo_shared.run.archive import Archive
 from dfo_shared.run.evaluation import Outcome
+from dfo_shared.run.journal import Journal
+from dfo_shared.run.journal_format import Entry
+from dfo_shared.run.ledger import Ledger, Trial
 from dfo_shared.run.numerics import solver_numerics
+from dfo_shared.run.replay import Replay
 from dfo_shared.run.result import Ending, Record, Result, Status, Surrogate, history_of, result_of
 from dfo_shared.run.setup import Setup
 
@@ -19,46 +21,49 @@ from dfo_shared.run.setup import Setup
 _IDLE_BATCHES = 1000
 
 
-@dataclass(eq=False)
-class Trial:
-    """A point that has been asked for."""
-
-    x: Array
-    unit: Array
-    outcome: Outcome | None = None
-
-
 class Driver:
-    """Steps a method. Evaluate the `pending` trials and `tell` each, in any order, until `done`."""
+    """Steps a method. Evaluate the `pending` trials and `tell` each, in any order, until `done`.
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-        box = setup.box
+    With a journal, it starts where the journal ends, and holds it until `close`.
+    """
+
+    def __init__(self, setup: Setup, journal: Journal | None = None) -> None:
+        self._journal = journal
+        try:
+            self._start(setup if journal is None else journal.open(setup))
+            if journal is not None and not self.done:
+                journal.prepare()
+        except BaseException:
+            self.release()
+            raise
+
+    def _start(self, setup: Setup) -> None:
+        self.setup, box = setup, setup.box
+        entries = [] if self._journal is None else self._journal.entries
+        self.ledger = Ledger(box, setup.read.n_constraints, setup.known)
         self.space = Space(
             lower=box.unit_lower.copy(),
             upper=box.unit_upper.copy(),
             scale=box.scale.copy(),
             x0=None if box.x0 is None else box.to_unit(box.x0),
-            rng=setup.rng,
-            archive=Archive(box.dim, setup.read.n_constraints),
+            rng=np.random.default_rng(setup.seed),
+            archive=self.ledger.archive,
             target=setup.target,
-            batch_size=setup.options.batch_size or 1,
+            batch_size=setup.batch_size,
             constrained=setup.read.constrained,
         )
         self.nit = 0
-        self.nfev = 0
+        self.nfev = len(entries)
+        self._replay = Replay(entries, box)
         self._ending: Ending | None = None
         self._deadline = time.monotonic() + setup.max_time
-        self._records: list[Record] = []  # Of whole batches, in step with the archive.
-        self._rows: dict[bytes, int] = {}
-        self._best: Record | None = None
-        self._width: int | None = None
         self._batch: list[Trial] = []
         self._untold = 0
         self._batches = self._new_batches(
             setup.method.search(self.space, setup.options) if box.dim else _only_point()
         )
         self._advance()
+        self._adopt(self._replay.rest())
 
     @property
     def done(self) -> bool:
@@ -67,43 +72,53 @@ class Driver:
     @property
     def pending(self) -> list[Trial]:
         """The trials that have no outcome yet. They can still be told once the run is done."""
-        return [trial for trial in self._batch if trial.outcome is None]
+        return [trial for trial in self._batch if trial.record is None]
 
     @property
     def best(self) -> Record | None:
         """The record that a result would show now."""
-        if (estimate := self.space.estimate) is not None:
-            constraints = estimate.constraints if self.space.constrained else None
-            x = self._to_user(estimate.x[None])[0]
-            return Record(x, Outcome(float(estimate.value), constraints))
-        return self._best
+        return self._estimate() or self.ledger.best
 
     def has_seen(self, x: Array) -> bool:
         """Whether `x` has been told."""
-        told = (trial.x for trial in self._batch if trial.outcome is not None)
-        return x.tobytes() in self._rows or any(np.array_equal(x, other) for other in told)
+        told = (trial.x for trial in self._batch if trial.record is not None)
+        return x in self.ledger or any(np.array_equal(x, other) for other in told)
 
     def tell(self, trial: Trial, outcome: Outcome) -> None:
         """Take one outcome. The last of a batch steps the method."""
-        self.check_width(outcome)
-        trial.outcome = outcome
+        record = Record(trial.x, outcome)
+        self.ledger.note(record)
+        trial.record = record
         self.nfev += 1
         self._untold -= 1
-        record = Record(trial.x, outcome)
-        if self._best is None or record.merit < self._best.merit:
-            self._best = record
-        self._check_limits()
+        if self._journal is not None:
+            self._journal.append(Entry(record, trial.number, self.nit), self._estimate())
+        self._check_goals()
+        self._check_time()
         if not self._untold:
             self._file_batch()
-            if not self.done:
-                self._advance()
-                self._check_limits()
+            self._advance()
+            self._check_time()
 
     def stop(self, status: Status, message: str) -> None:
         """End the run at a limit, unless it has ended. Only a local method fails by that."""
         if self._ending is None:
-            failed = self.setup.method.local or status is Status.CALLBACK
+            failed = self.setup.method.local or status in (Status.CALLBACK, Status.ALL_FAILED)
             self._ending = Ending(status, message, status is Status.TARGET or not failed)
+
+    def close(self) -> None:
+        """Write into the journal how the run ended, if it has, and let go of the journal."""
+        ending = self._ending
+        try:
+            if self._journal and ending and ending.status is not Status.INTERRUPTED:
+                self._journal.end(ending, self._estimate())
+        finally:
+            self.release()
+
+    def release(self) -> None:
+        """Let go of the journal as it is."""
+        if self._journal is not None:
+            self._journal.release()
 
     def result(self) -> Result:
         result = self._bare_result()
@@ -121,6 +136,7 @@ class Driver:
         except BaseException as error:
             cause = f"interrupted by {type(error).__name__}"
             self._ending = Ending(Status.INTERRUPTED, cause, False)
+            self.release()
             result = self._bare_result()
             # The method may have been cut off in mid-step, with a model that cannot be built.
             with suppress(Exception):
@@ -128,27 +144,41 @@ class Driver:
             vars(error)["result"] = result
             raise
 
+    def _estimate(self) -> Record | None:
+        if (estimate := self.space.estimate) is None:
+            return None
+        constraints = estimate.constraints if self.space.constrained else None
+        x = self._to_user(estimate.x[None])[0]
+        return Record(x, Outcome(float(estimate.value), constraints))
+
     def _bare_result(self) -> Result:
-        told = [Record(t.x, t.outcome) for t in self._batch if t.outcome is not None]
-        records = self._records + told
+        setup = self.setup
+        told = [trial.record for trial in self._batch if trial.record is not None]
+        records = self.ledger.history + told
         # Of equal points the first asked for wins, whichever was told first.
-        best = min(records, key=lambda record: record.merit, default=None)
+        best = min([*setup.known, *records], key=lambda record: record.merit, default=None)
         return result_of(
-            best if self.space.estimate is None else self.best,
-            history_of(records, len(self.setup.box.lower)),
+            self._estimate() or best,
+            history_of(records, setup.box, setup.variables),
             self._ending or Ending(Status.RUNNING, "the run has not ended", False),
             self.nit + bool(told),
             self.space.constrained,
         )
 
     def _advance(self) -> None:
-        with solver_numerics():
-            self._batch = next(self._batches, [])
-        self._untold = len(self._batch)
+        """Step the method to the next batch that the journal cannot answer in full."""
+        while not self.done:
+            with solver_numerics():
+                self._batch = next(self._batches, [])
+            self._untold = len(self.pending)
+            self._check_goals()
+            if self._untold or not self._batch:
+                return
+            self._file_batch()
 
     def _new_batches(self, search: Search) -> Iterator[list[Trial]]:
         """The method's batches, less the points already seen and those past the budget."""
-        archive, values, idle = self.space.archive, None, 0
+        ledger, archive, values, idle = self.ledger, self.space.archive, None, 0
         while idle < _IDLE_BATCHES:
             try:
                 unit = next(search) if values is None else search.send(values)
@@ -157,20 +187,26 @@ class Driver:
                 status = Status.CONVERGED if success else Status.STALLED
                 self._ending = Ending(status, message, success)
                 return
-            trials, rows = self._sift(unit, first=values is None)
+            trials, sources = self._sift(unit, first=values is None)
+            if self._replay:
+                self._recall(trials)
             room = self.setup.max_evals - self.nfev
-            if trials and room:
-                yield trials[: int(min(room, len(trials)))]
-            idle = 0 if trials else idle + 1
-            if len(trials) > room or (idle and not room):
-                self.stop(Status.MAX_EVALS, f"the budget of {self.nfev} evaluations is spent")
+            batch = self._within(room, trials)
+            if batch:
+                yield batch
+            if len(batch) < len(trials) or (room <= 0 and not trials and not self._replay):
+                budget = self.setup.max_evals
+                self.stop(Status.MAX_EVALS, f"the budget of {budget} evaluations is spent")
                 return
+            rows = [source.row if isinstance(source, Trial) else source for source in sources]
+            idle = idle + 1 if not trials and ledger.unasked.isdisjoint(rows) else 0
+            ledger.unasked.difference_update(rows)
             archive.latest = np.array(rows, np.intp)
             values = archive.values[archive.latest]
         self.stop(Status.STALLED, "the method finds no new point to evaluate")
 
-    def _sift(self, unit: Array, first: bool) -> tuple[list[Trial], list[int]]:
-        """The new points of a batch, and the archive's row for each of its points once told."""
+    def _sift(self, unit: Array, first: bool) -> tuple[list[Trial], list[Trial | int]]:
+        """The new points of a batch, and for each of its points a trial or an archive row."""
         space = self.space
         if unit.ndim != 2 or unit.shape[1] != space.dim or not np.isfinite(unit).all():
             raise RuntimeError(f"{self.setup.method.name} proposed unusable points: {unit!r}")
@@ -179,16 +215,37 @@ class Driver:
         if lead and space.x0 is not None:
             unit = np.vstack([space.x0, unit])
         trials: list[Trial] = []
-        rows: list[int] = []
-        fresh: dict[bytes, int] = {}
+        sources: list[Trial | int] = []
+        fresh: dict[bytes, Trial] = {}
         for x, scaled in zip(self._to_user(unit), unit, strict=True):
             key = x.tobytes()
-            row = None if space.noisy else self._rows.get(key, fresh.get(key))
-            if row is None:
-                row = fresh[key] = len(space.archive) + len(trials)
-                trials.append(Trial(x, scaled))
-            rows.append(row)
-        return trials, rows[lead:]
+            source = None if space.noisy else fresh.get(key) or self.ledger.row_of(key, scaled)
+            if source is None:
+                source = fresh[key] = Trial(x, scaled)
+                trials.append(source)
+            sources.append(source)
+        return trials, sources[lead:]
+
+    def _recall(self, trials: list[Trial]) -> None:
+        self._adopt(self._replay.answer(trials))
+        for trial in trials:
+            if trial.record is not None:
+                self.ledger.note(trial.record)
+
+    def _adopt(self, records: list[Record]) -> None:
+        """Keep the journal's records that a drifting replay passed by, and show them the method."""
+        self.ledger.history += records
+        self.ledger.adopt(records)
+
+    def _within(self, room: float, trials: list[Trial]) -> list[Trial]:
+        """The trials that are paid for, and the first `room` of the others, all numbered."""
+        batch: list[Trial] = []
+        for trial in trials:
+            room -= trial.record is None
+            if room >= 0 or trial.record is not None:
+                trial.number = len(self.ledger.history) + len(batch)
+                batch.append(trial)
+        return batch
 
     def _to_user(self, unit: Array) -> Array:
         points = self.setup.box.to_user(unit)
@@ -197,30 +254,21 @@ class Driver:
         return points
 
     def _file_batch(self) -> None:
-        batch, archive = self._batch, self.space.archive
-        records = [Record(trial.x, trial.outcome) for trial in batch if trial.outcome is not None]
-        self._batch = []
-        self._records += records
+        batch, self._batch = self._batch, []
+        self.ledger.file(batch)
         self.nit += 1
-        for trial, (x, outcome) in zip(batch, records, strict=True):
-            self._rows[x.tobytes()] = len(archive)
-            archive.append(trial.unit, outcome.value, outcome.constraints)
 
-    def check_width(self, outcome: Outcome) -> None:
-        if outcome.constraints is None:
-            return
-        width = len(outcome.constraints)
-        if self._width not in (None, width):
-            raise ValueError(f"the constraints gave {width} values here and {self._width} before")
-        self._width = width
-
-    def _check_limits(self) -> None:
+    def _check_goals(self) -> None:
         target = self.setup.target
         # One lucky draw of a noisy function does not meet a target.
         if target is not None and (self.space.estimate is not None or not self.space.noisy):
             best = self.best
             if best is not None and best.merit <= (0.0, target):
                 self.stop(Status.TARGET, f"a value at or below the target of {target:g} was found")
+        if self.nit >= self.setup.max_iter:
+            self.stop(Status.MAX_ITER, f"the limit of {self.setup.max_iter} batches is reached")
+
+    def _check_time(self) -> None:
         if time.monotonic() >= self._deadline:
             self.stop(Status.MAX_TIME, f"the time limit of {self.setup.max_time:g} s has passed")
 

@@ -1,15 +1,18 @@
 """Calling the user's functions, and reading what they return."""
 
+from __future__ import annotations
+
 import math
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.run.constraints import Constraint
+if TYPE_CHECKING:  # A worker process imports this module, and should not wait for SciPy and Numba.
+    from dfo_shared.kernels.jit import Array
+    from dfo_shared.run.constraints import Constraint
 
 
 class Outcome(NamedTuple):
@@ -20,7 +23,7 @@ class Outcome(NamedTuple):
     error: str | None = None
 
     @classmethod
-    def failure(cls, cause: str | BaseException) -> "Outcome":
+    def failure(cls, cause: str | BaseException) -> Outcome:
         reason = cause if isinstance(cause, str) else f"{type(cause).__name__}: {cause}"
         return cls(math.nan, None, reason)
 
@@ -90,16 +93,19 @@ class Objective:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     read: Reader
+    vectorized: bool = False
 
-    def __call__(self, x: Array) -> Outcome:
+    def __call__(self, points: Array) -> list[Outcome]:
+        return self._all_at_once(points) if self.vectorized else [self._one(x) for x in points]
+
+    def _one(self, x: Array) -> Outcome:
         try:
             returned = self.fun(x.copy(), *self.args)
         except self.read.catch as error:
             return Outcome.failure(error)
         return self.read(x, returned)
 
-    def vectorized(self, points: Array) -> list[Outcome]:
-        """One call for all the rows of `points`."""
+    def _all_at_once(self, points: Array) -> list[Outcome]:
         try:
             returned = self.fun(points.copy(), *self.args)
         except self.read.catch as error:

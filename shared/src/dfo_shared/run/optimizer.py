@@ -1,7 +1,8 @@
 """Ask and tell: a run whose evaluations the user makes."""
 
+import weakref
 from collections.abc import Mapping
-from typing import Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,10 @@ from dfo_shared.kernels.jit import Array
 from dfo_shared.method import Method, OptionsT
 from dfo_shared.run.box import BoundsLike
 from dfo_shared.run.constraints import ConstraintsLike
-from dfo_shared.run.driver import Driver, Trial
+from dfo_shared.run.driver import Driver
+from dfo_shared.run.journal import Journal, PathLike
+from dfo_shared.run.known import KnownLike
+from dfo_shared.run.ledger import Trial
 from dfo_shared.run.result import Result
 from dfo_shared.run.setup import Seed, read_setup
 
@@ -18,7 +22,8 @@ from dfo_shared.run.setup import Seed, read_setup
 class BaseOptimizer(Generic[OptionsT]):
     """A run that hands out points and is told their values.
 
-    The arguments are those of `minimize`, and the same ones give the same points.
+    The arguments are those of `minimize`, and the same ones give the same points. A journal is
+    held until the run is done, or until `close`, which leaving a `with` block calls.
     """
 
     _method: ClassVar[Method[Any]]
@@ -34,6 +39,8 @@ class BaseOptimizer(Generic[OptionsT]):
         max_time: float | None = None,
         target: float | None = None,
         seed: Seed = 0,
+        known: KnownLike = None,
+        journal: PathLike | None = None,
         options: OptionsT | Mapping[str, Any] | None = None,
     ) -> None:
         setup = read_setup(
@@ -47,10 +54,21 @@ class BaseOptimizer(Generic[OptionsT]):
             target=target,
             seed=seed,
             options=options,
+            known=known,
         )
-        self._driver = Driver(setup)
+        self._driver = Driver(setup, None if journal is None else Journal(journal))
         self._size = len(setup.box.lower)
         self._waiting: dict[bytes, list[Trial]] = {}
+        if journal is not None:
+            weakref.finalize(self, self._driver.release)
+        if self.done:
+            self.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     @property
     def done(self) -> bool:
@@ -75,13 +93,19 @@ class BaseOptimizer(Generic[OptionsT]):
         """
         trials = self._trials_at(x)
         outcome = self._driver.setup.read(trials[0].x, value)
-        self._driver.check_width(outcome)
+        self._driver.ledger.check_width(outcome)
         with self._driver.guarded():
             self._driver.tell(trials.pop(0), outcome)
+            if self.done:
+                self.close()
 
     def result(self) -> Result:
         """The result so far."""
         return self._driver.result()
+
+    def close(self) -> None:
+        """Let go of the journal, so that another run can resume from it."""
+        self._driver.close()
 
     def _trials_at(self, x: ArrayLike) -> list[Trial]:
         point = np.array(x, dtype=np.float64, ndmin=1) + 0.0

@@ -3,7 +3,7 @@
 import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,6 +68,8 @@ class Record(NamedTuple):
 class History:
     """Every evaluation of a run, in the order in which the points were asked for.
 
+    The run's `known` points are not part of it.
+
     Attributes
     ----------
     points : ndarray, shape (n, d)
@@ -78,12 +80,18 @@ class History:
         SciPy constraint its finite lower limits and its finite upper ones.
     errors : tuple of str or None
         Why each evaluation failed, or None where it did not.
+    bounds : tuple
+        `(lower, upper)` or `(lower, upper, "log")` for each variable.
+    variables : tuple of str
+        Their names, if the command gave them any.
     """
 
     points: Array
     values: Array
     constraints: Array
     errors: tuple[str | None, ...]
+    bounds: tuple[tuple[Any, ...], ...] = ()
+    variables: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -136,7 +144,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     fun : float
         The value there.
     nfev : int
-        The number of evaluations, failed ones included.
+        The number of evaluations, failed and journalled ones included, `known` ones not.
     nfail : int
         How many of them failed.
     nit : int
@@ -165,8 +173,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     surrogate: Surrogate | None
 
 
-def history_of(records: Sequence[Record], size: int) -> History:
-    """The history of `records`, whose points have `size` variables."""
+def history_of(records: Sequence[Record], box: Box, variables: tuple[str, ...]) -> History:
     outcomes = [record.outcome for record in records]
     width = max((len(o.constraints) for o in outcomes if o.constraints is not None), default=0)
     constraints = np.full((len(records), width), np.nan)
@@ -174,10 +181,12 @@ def history_of(records: Sequence[Record], size: int) -> History:
         if outcome.constraints is not None:
             row[:] = outcome.constraints
     return History(
-        points=np.array([record.x for record in records]).reshape(len(records), size),
+        points=np.array([record.x for record in records]).reshape(len(records), len(box.lower)),
         values=np.array([outcome.value for outcome in outcomes]),
         constraints=constraints,
         errors=tuple(outcome.error for outcome in outcomes),
+        bounds=box.bounds,
+        variables=variables,
     )
 
 

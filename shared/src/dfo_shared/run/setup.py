@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +14,8 @@ from dfo_shared.options import MethodOptions, resolve_options
 from dfo_shared.run.box import BoundsLike, Box, read_box
 from dfo_shared.run.constraints import ConstraintsLike, read_constraints
 from dfo_shared.run.evaluation import Reader
+from dfo_shared.run.known import KnownLike, read_known
+from dfo_shared.run.result import Record
 
 Seed: TypeAlias = int | np.random.Generator | None
 Catch: TypeAlias = type[BaseException] | Iterable[type[BaseException]]
@@ -27,10 +29,21 @@ class Setup:
     options: MethodOptions
     box: Box
     read: Reader
-    rng: np.random.Generator
+    seed: Seed
     max_evals: float
+    max_iter: float
     max_time: float
     target: float | None
+    known: tuple[Record, ...]
+    batch_size: int
+    variables: tuple[str, ...] = ()
+    """The variables' names, which only the command gives."""
+    objective: str | None = None
+    """What the command evaluates, by which a journal tells one problem from another."""
+
+    def for_workers(self, count: int) -> "Setup":
+        """With the batch size following the workers, unless an option sets it."""
+        return replace(self, batch_size=self.options.batch_size or count)
 
 
 def read_setup(
@@ -45,7 +58,9 @@ def read_setup(
     target: float | None,
     seed: Seed,
     options: MethodOptions | Mapping[str, Any] | None,
+    known: KnownLike = None,
     catch: Catch = (),
+    max_iter: int | None = None,
 ) -> Setup:
     settings = resolve_options(method.options, options, method.name)
     box = read_box(bounds, x0, method.name, method.local)
@@ -61,17 +76,19 @@ def read_setup(
     seconds = math.inf if max_time is None else _read_real("max_time", max_time)
     if seconds <= 0:
         raise ValueError(f"max_time is {max_time!r}: it must be above 0 seconds")
+    read = Reader(n_constraints, read_constraints(constraints, len(box.lower)), _read_catch(catch))
     return Setup(
         method=method,
         options=settings,
         box=box,
-        read=Reader(
-            n_constraints, read_constraints(constraints, len(box.lower)), _read_catch(catch)
-        ),
-        rng=_read_seed(seed),
+        read=read,
+        seed=_read_seed(seed),
         max_evals=budget,
+        max_iter=math.inf if max_iter is None else read_count("max_iter", max_iter, least=1),
         max_time=seconds,
         target=_read_target(target),
+        known=read_known(known, box, read),
+        batch_size=settings.batch_size or 1,
     )
 
 
@@ -96,14 +113,14 @@ def _read_target(given: object) -> float | None:
     return None if target == -math.inf else target
 
 
-def _read_seed(seed: Seed) -> np.random.Generator:
+def _read_seed(seed: Seed) -> Seed:
     if seed is None or isinstance(seed, np.random.Generator):
-        return np.random.default_rng(seed)
+        return seed
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise ValueError(
             f"seed is {seed!r}: it must be a whole number from 0, a numpy.random.Generator, or None"
         )
-    return np.random.default_rng(seed)
+    return int(seed)
 
 
 def _read_catch(catch: Catch) -> tuple[type[BaseException], ...]:

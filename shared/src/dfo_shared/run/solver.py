@@ -15,9 +15,13 @@ from dfo_shared.run.box import BoundsLike
 from dfo_shared.run.constraints import ConstraintsLike
 from dfo_shared.run.driver import Driver
 from dfo_shared.run.evaluation import Objective
-from dfo_shared.run.result import Result, Status
-from dfo_shared.run.setup import Catch, Seed, read_count, read_setup
-from dfo_shared.run.watch import Callback, progress_bar
+from dfo_shared.run.journal import Journal, PathLike
+from dfo_shared.run.known import KnownLike
+from dfo_shared.run.loop import run_to_end
+from dfo_shared.run.pools import WorkersLike, read_workers
+from dfo_shared.run.result import Result
+from dfo_shared.run.setup import Catch, Seed, read_setup
+from dfo_shared.run.watch import Callback
 
 # SciPy's names for our arguments.
 _SYNONYMS = {
@@ -50,8 +54,11 @@ class Solver(Generic[OptionsT]):
         max_time: float | None = None,
         target: float | None = None,
         seed: Seed = 0,
+        workers: WorkersLike = 1,
         vectorized: bool = False,
         catch: Catch = (),
+        known: KnownLike = None,
+        journal: PathLike | None = None,
         callback: Callable[..., Any] | None = None,
         progress: bool = False,
         options: OptionsT | Mapping[str, Any] | None = None,
@@ -84,10 +91,18 @@ class Solver(Generic[OptionsT]):
             Stop at the first feasible value at or below this.
         seed : int, numpy.random.Generator or None
             The same seed gives the same points. None draws a fresh one.
+        workers : int, concurrent.futures.Executor or distributed.Client
+            Where to evaluate side by side. A number above 1 starts that many processes, and -1 one
+            for each core. The option `batch_size` follows the number of workers unless it is set.
         vectorized : bool
-            `fun` gets a whole batch, shape (k, d), and returns k values.
+            `fun` gets a whole batch, or one worker's share, shape (k, d), and returns k values.
         catch : exception type, or a tuple of them
             Exceptions that count as a failed evaluation.
+        known : tuple, History, Result, or a list of the last two, optional
+            Earlier evaluations, as `(points, values)` or `(points, values, constraints)`. They cost
+            no budget, are not repeated, feed the method's models and can be the result.
+        journal : str or path-like, optional
+            A file that gets each evaluation as it returns. The same call again resumes from it.
         callback : callable, optional
             Called after each batch, as `callback(intermediate_result)` if its parameter has that
             name and else as `callback(x)`, with the best point so far. Raising `StopIteration`
@@ -105,6 +120,8 @@ class Solver(Generic[OptionsT]):
         ------
         ValueError, TypeError
             For bad input, before the first evaluation.
+        JournalError
+            If the journal is damaged, in use, or another run's.
         BaseException
             What `fun` raises outside `catch`, Ctrl-C included, with the run so far as `.result`.
         """
@@ -121,20 +138,20 @@ class Solver(Generic[OptionsT]):
             target=target,
             seed=seed,
             options=options,
+            known=known,
             catch=catch,
+            max_iter=max_iter,
         )
-        max_iter = None if max_iter is None else read_count("max_iter", max_iter, least=1)
         report = None if callback is None else Callback(callback)
-        objective = Objective(fun, args if isinstance(args, tuple) else (args,), setup.read)
-        driver = Driver(setup)
-        with driver.guarded(), progress_bar(driver, progress) as show:
-            while not driver.done:
-                _evaluate_batch(driver, objective, vectorized, show)
-                if report is not None:
-                    report(driver)
-                if max_iter is not None and driver.nit >= max_iter:
-                    driver.stop(Status.MAX_ITER, f"the limit of {max_iter} batches is reached")
-            return driver.result()
+        task = Objective(fun, args if isinstance(args, tuple) else (args,), setup.read, vectorized)
+        pool = read_workers(workers, task)
+        driver = Driver(
+            setup if pool is None else setup.for_workers(pool.size),
+            None if journal is None else Journal(journal),
+        )
+        return run_to_end(
+            driver, task, pool, vectorized=vectorized, progress=progress, after_batch=report
+        )
 
     def scipy_method(
         self,
@@ -171,20 +188,3 @@ class Solver(Generic[OptionsT]):
                 raise ValueError(f"option {key!r} sets {keyword}, which another option has set")
             arguments[keyword] = options.pop(key)
         return self.minimize(fun, bounds, x0, args, options=options, **arguments)
-
-
-def _evaluate_batch(
-    driver: Driver, objective: Objective, vectorized: bool, show: Callable[[], None]
-) -> None:
-    trials = driver.pending
-    if vectorized:
-        outcomes = objective.vectorized(np.array([trial.x for trial in trials]))
-        for trial, outcome in zip(trials, outcomes, strict=True):
-            driver.tell(trial, outcome)
-        show()
-        return
-    for trial in trials:
-        driver.tell(trial, objective(trial.x))
-        show()
-        if driver.done:
-            return

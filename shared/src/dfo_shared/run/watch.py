@@ -59,7 +59,9 @@ def progress_bar(driver: Driver, shown: bool) -> Iterator[Callable[[], None]]:
 
     budget = driver.setup.max_evals
     total = budget if math.isfinite(budget) else None
-    with tqdm(total=total, initial=driver.nfev, desc=driver.setup.method.name, unit="eval") as bar:
+    name = driver.setup.method.name
+    # By default tqdm learns from a burst of quick evaluations to skip the slow ones after it.
+    with tqdm(total=total, initial=driver.nfev, desc=name, unit="eval", miniters=1) as bar:
 
         def update() -> None:
             if (best := driver.best) is not None and best.outcome.error is None:

@@ -1,0 +1,144 @@
+"""Evaluating a driver's batches to the end of its run, here or in a pool."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import closing, nullcontext, suppress
+from typing import TypeAlias
+
+import numpy as np
+
+from dfo_shared.run.driver import Driver
+from dfo_shared.run.evaluation import Outcome
+from dfo_shared.run.ledger import Trial
+from dfo_shared.run.pools import Job, Pool, Task, WorkerDied
+from dfo_shared.run.result import Result
+from dfo_shared.run.watch import progress_bar
+
+Tell: TypeAlias = Callable[[Trial, Outcome], None]
+
+# How often a wait looks up, to see a cluster that has grown and, on Windows, Ctrl-C.
+_POLL_SECONDS = 1.0
+
+
+def run_to_end(
+    driver: Driver,
+    task: Task,
+    pool: Pool | None,
+    *,
+    vectorized: bool = False,
+    progress: bool = False,
+    after_each: Callable[[Outcome], None] | None = None,
+    after_batch: Callable[[Driver], None] | None = None,
+) -> Result:
+    """Run until the driver is done. An exception leaves with the run so far as its `result`."""
+    with driver.guarded():
+        with progress_bar(driver, progress) as show, closing(pool) if pool else nullcontext():
+
+            def tell(trial: Trial, outcome: Outcome) -> None:
+                driver.tell(trial, outcome)
+                show()
+                if after_each is not None:
+                    after_each(outcome)
+
+            while not driver.done:
+                shares = _share_out(driver.pending, vectorized, pool)
+                if pool is None:
+                    _evaluate_here(driver, shares, task, tell)
+                else:
+                    _Flight(driver, pool, tell).evaluate(shares)
+                if after_batch is not None:
+                    after_batch(driver)
+        driver.close()
+        return driver.result()
+
+
+def _share_out(trials: list[Trial], vectorized: bool, pool: Pool | None) -> list[list[Trial]]:
+    """The trials of each call: one, or for a vectorized function one worker's share."""
+    if not vectorized:
+        return [[trial] for trial in trials]
+    count = min(len(trials), 1 if pool is None else pool.size)
+    return [trials[first::count] for first in range(count)]
+
+
+def _evaluate_here(driver: Driver, shares: list[list[Trial]], task: Task, tell: Tell) -> None:
+    for share in shares:
+        if errors := _tell_all(share, task(np.array([trial.x for trial in share])), tell):
+            raise errors[0]
+        if driver.done:
+            return
+
+
+def _tell_all(share: list[Trial], outcomes: list[Outcome], tell: Tell) -> list[Exception]:
+    """Tell every outcome, even if the journal refuses one. Returns what was raised."""
+    errors = []
+    for trial, outcome in zip(share, outcomes, strict=True):
+        try:
+            tell(trial, outcome)
+        except Exception as error:
+            errors.append(error)
+    return errors
+
+
+class _Flight:
+    """One batch in a pool. After an error or a limit no job starts, and those running are kept."""
+
+    def __init__(self, driver: Driver, pool: Pool, tell: Tell) -> None:
+        self._driver, self._pool, self._tell = driver, pool, tell
+        self._jobs: dict[Job, list[Trial]] = {}
+        self._errors: list[BaseException] = []
+
+    def evaluate(self, shares: list[list[Trial]]) -> None:
+        waiting = deque(shares)
+        try:
+            while self._launch(waiting):
+                finished = wait(self._jobs, _POLL_SECONDS, FIRST_COMPLETED).done
+                for job in [job for job in self._jobs if job in finished or job.cancelled()]:
+                    self._land(job)
+        except BaseException:
+            self._salvage()
+            raise
+        if self._errors:
+            raise self._errors[0]
+
+    def _launch(self, waiting: deque[list[Trial]]) -> bool:
+        """Fill the pool. False once there is nothing to wait for."""
+        if waiting and not self._ending:
+            try:
+                capacity = self._pool.capacity(self._driver.space.batch_size)
+                while waiting and len(self._jobs) < capacity:
+                    points = np.array([trial.x for trial in waiting[0]])
+                    job = self._pool.submit(points)
+                    self._jobs[job] = waiting.popleft()
+            except Exception as error:
+                self._errors.append(error)
+        if self._ending:
+            for job in [job for job in reversed(self._jobs) if self._pool.withdraw(job)]:
+                del self._jobs[job]
+        return bool(self._jobs)
+
+    @property
+    def _ending(self) -> bool:
+        return bool(self._errors) or self._driver.done
+
+    def _land(self, job: Job) -> None:
+        share = self._jobs.pop(job)
+        try:
+            outcomes = self._pool.collect(job)
+        except WorkerDied as death:
+            outcomes = [Outcome.failure(str(death))] * len(share)
+        except BaseException as error:
+            if not job.cancelled() and job.exception() is None:
+                raise  # Not the job's, so Ctrl-C.
+            self._errors.append(error)
+            return
+        self._errors += _tell_all(share, outcomes, self._tell)
+
+    def _salvage(self) -> None:
+        """On Ctrl-C, keep the values that are in. A failure may be the signal's own doing."""
+        for job, share in self._jobs.items():
+            if job.done():
+                with suppress(Exception):
+                    for trial, outcome in zip(share, self._pool.collect(job), strict=True):
+                        if outcome.error is None:
+                            self._driver.tell(trial, outcome)
