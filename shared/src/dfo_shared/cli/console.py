@@ -1,0 +1,67 @@
+"""What the command says on standard error while it runs, and the signals that it hears."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+
+
+class Console:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.quiet = False
+        self.signal: int | None = None
+        """The signal that interrupted the run, whatever exception that came out as."""
+
+    def say(self, text: object) -> None:
+        """One line, above the progress bar if there is one."""
+        line = f"{self._name}: {' '.join(str(text).splitlines())}"
+        if (tqdm := sys.modules.get("tqdm")) is not None:
+            tqdm.tqdm.write(line, file=sys.stderr)
+        else:
+            print(line, file=sys.stderr)
+
+    def note(self, text: str) -> None:
+        if not self.quiet:
+            self.say(text)
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Announce compilation, and have SIGTERM and a hang-up end the run as Ctrl-C does."""
+        before = {}
+        if threading.current_thread() is threading.main_thread():
+            for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+                number = getattr(signal, name, None)
+                # nohup ignores SIGHUP, and means it.
+                if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+                    before[number] = signal.signal(number, self._interrupt)
+        try:
+            with event.install_listener("numba:compile", _CompileNotice(self)):
+                yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _interrupt(self, number: int, _: object) -> None:
+        self.signal = number
+        raise KeyboardInterrupt
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Numba sends this event only for a kernel that its cache lacks."""
+
+    def __init__(self, console: Console) -> None:
+        self._console, self._said = console, False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self._said and module.startswith("dfo_shared."):
+            self._said = True
+            self._console.note("compiling kernels for this machine; later runs start at once")
+
+    def on_end(self, ended: Any) -> None:
+        pass

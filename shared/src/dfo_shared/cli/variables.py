@@ -1,0 +1,96 @@
+"""The variables as typed: `--var` and `--x0`."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.numerals import as_number, refuse_decimal_comma
+
+NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+XFILE = "xfile"
+
+
+class Variable(NamedTuple):
+    name: str
+    lower: float
+    upper: float
+    log: bool = False
+
+    @property
+    def bounds(self) -> tuple[Any, ...]:
+        return (self.lower, self.upper, "log") if self.log else (self.lower, self.upper)
+
+    @property
+    def centre(self) -> float:
+        if self.lower == self.upper:
+            return self.lower
+        if self.log:
+            return math.sqrt(self.lower) * math.sqrt(self.upper)
+        return self.lower / 2 + self.upper / 2
+
+
+def read_variables(texts: Sequence[str]) -> list[Variable]:
+    variables = [read_variable(text) for text in texts]
+    names = [variable.name for variable in variables]
+    if not names:
+        raise Mistake("no variables: give each as --var NAME=LOWER:UPPER")
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise Mistake(f"--var {twice} is given twice")
+    return variables
+
+
+def read_variable(text: str) -> Variable:
+    """NAME=LOWER:UPPER, with :log for a log scale, or NAME=VALUE to fix it."""
+    given = f"--var {text!r}"
+    name, equals, sides = (part.strip() for part in text.partition("="))
+    words = [word.strip() for word in sides.split(":")]
+    log = len(words) == 3 and words[2].lower() == "log"
+    if not equals or not sides or len(words) > 2 + log:
+        raise Mistake(f"{given}: write NAME=LOWER:UPPER, NAME=LOWER:UPPER:log or NAME=VALUE")
+    if not re.fullmatch(NAME, name):
+        raise Mistake(f"{given}: a name has ASCII letters, digits and _, and no digit first")
+    if name == XFILE:
+        raise Mistake(f"{given}: {{{XFILE}}} is the file of all values, so choose another name")
+    lower = read_number(words[0] or "-inf", given)
+    upper = lower if len(words) == 1 else read_number(words[1] or "inf", given)
+    if lower > upper:
+        raise Mistake(f"{given}: the lower bound is above the upper one")
+    if lower == upper and math.isinf(lower):
+        raise Mistake(f"{given}: a variable cannot be fixed at infinity")
+    if log and lower <= 0:
+        raise Mistake(f"{given}: a log scale needs a lower bound above 0")
+    return Variable(name, lower, upper, log)
+
+
+def read_number(word: str, given: str) -> float:
+    """A typed number. `given` says where it was typed."""
+    try:
+        refuse_decimal_comma(word)
+    except ValueError:
+        raise Mistake(f"{given}: {word!r} has a decimal comma; write a decimal point") from None
+    number = as_number(word.replace("−", "-"))
+    if number is None or math.isnan(number):
+        raise Mistake(f"{given}: {word!r} is not a number")
+    return number
+
+
+def read_start(texts: Sequence[str], variables: Sequence[Variable]) -> list[float] | None:
+    """The start, from each NAME=VALUE. A variable that is left out starts at its centre."""
+    start = {variable.name: variable.centre for variable in variables}
+    by_name, seen = {variable.name: variable for variable in variables}, set()
+    for text in texts:
+        given = f"--x0 {text!r}"
+        name, equals, word = (part.strip() for part in text.partition("="))
+        if not equals or name not in by_name:
+            raise Mistake(f"{given}: write NAME=VALUE, with NAME one of {', '.join(by_name)}")
+        if name in seen:
+            raise Mistake(f"--x0 {name} is given twice")
+        seen.add(name)
+        start[name] = value = read_number(word, given)
+        if not by_name[name].lower <= value <= by_name[name].upper or math.isinf(value):
+            raise Mistake(f"{given}: that is outside the bounds of {name}")
+    if open_ended := next((name for name in start if not math.isfinite(start[name])), None):
+        raise Mistake(f"--var {open_ended} has no centre: give --x0 {open_ended}=VALUE")
+    return list(start.values()) if texts else None
