@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import dual_annealing, lsq_linear
 
 import sgdf
 from dfo_shared.problems import PROBLEMS
@@ -47,8 +48,6 @@ def test_the_box_takes_the_shape_of_a_turned_ellipsoid():
 
 
 def test_the_descent_finds_a_minimum_on_several_faces():
-    from scipy.optimize import lsq_linear
-
     matrix = np.logspace(0, 1, 14)[:, None] * rotation(14)
     right = matrix @ (2.5 * shift(14))
     exact = lsq_linear(matrix, right, (-5, 5), method="bvls")
@@ -84,7 +83,7 @@ def test_a_probe_sees_the_bowl_under_the_ripples(weighting):
         return np.sum(np.sqrt(np.abs(z)) * (1 + np.sin(25 * z) ** 2))
 
     result = sgdf.minimize(fun, [(-5, 5)] * 15, options={"weighting": weighting})
-    assert np.linalg.norm(result.x - centre) < 0.1 * np.linalg.norm(centre)
+    assert result.fun < dual_annealing(fun, [(-5, 5)] * 15, maxfun=result.nfev, seed=0).fun / 5
 
 
 @pytest.mark.parametrize("dim", [1, 4, 20])

@@ -14,24 +14,26 @@ from dfo_shared.method import Space, Steps
 from sgdf.curvature import MAX_REACH, Quadratic, Star
 from sgdf.line_search import Point, lowest, parabolic_search
 
+_ROUNDING = 2e-15
+
 
 def converge(
     space: Space, x: Point, reach: float, tol: float, *, fussy: bool = False
-) -> Steps[Point]:
-    """Descend from `x`, with nodes `reach` away at first. If `fussy`, give up where it is rough."""
+) -> Steps[Point | None]:
+    """Descend from `x`, with nodes `reach` away at first. If `fussy`, ripples end it with None."""
     model: Quadratic | None = None
-    ceiling, strikes = x.value, 0.0
+    ceiling, least_bend = x.value, math.inf
     while reach >= tol and math.isfinite(x.value):
         star = Star.around(x.x, reach, None if model is None else model.hessian)
         values = yield star.nodes
         # The highest sound value so far tells a penalty from the walls of a deep minimum.
         values = np.where(usable(np.append(values, ceiling))[:-1], values, np.nan)
         ceiling = np.fmax.reduce(values, initial=ceiling)
-        node, noise = Point.best_of(star.nodes, values), 2e-15 * abs(x.value)
+        node, rises = Point.best_of(star.nodes, values), values - x.value
+        noise = _ROUNDING * abs(x.value)
         if math.isinf(node.value):
             reach /= 4
             continue
-        rises = values - x.value
         if np.nanmax(np.abs(rises)) <= noise:
             break
 
@@ -42,20 +44,22 @@ def converge(
         z = x
         if np.abs(step).max() >= tol and -slope > noise:
             z = yield from parabolic_search(x, step, slope, space.batch_size)
-
         gain = x.value - z.value
+
+        # Ripples show as a poor step, with a curvature that is negative or grows as boxes shrink.
+        least_bend = min(least_bend, np.abs(model.curvatures).sum())
+        is_poor = gain < -0.05 * slope or node.value < z.value
+        if fussy and is_poor and not 0 <= model.curvatures.sum() <= 3 * least_bend:
+            return None
+
         if node.value < z.value:
             reach /= 2
         elif gain > 0:  # The radius follows the length of the step.
-            length = 0.3 * max(reach, model.length_of(z.x - x.x))
-            reach = min(length, 2 * reach, MAX_REACH)
+            reach = min(0.3 * max(reach, model.length_of(z.x - x.x)), 2 * reach, MAX_REACH)
         else:
             reach *= 0.4 if -slope > noise else 0.01
-        is_poor = gain < -0.05 * slope or node.value < z.value
-        strikes = strikes + 1 if is_poor else strikes / 2
         x = lowest(z, node)
         gap = x.value - np.fmin.reduce(space.archive.values)
-        is_hopeless = model.is_convex and max(-slope, gain) < 0.03 * gap
-        if is_hopeless or (fussy and strikes >= 2):
-            break
+        if model.curvatures.min() >= 0 and max(-slope, gain) < 0.03 * gap:
+            break  # This basin will not reach the best value.
     return x

@@ -60,8 +60,8 @@ class Quadratic(NamedTuple):
     gradient: Array
     hessian: Array
     unit: float
-    is_convex: bool
-    """Whether the function itself curved upward along every edge of the last rule."""
+    curvatures: Array
+    """What the last rule measured along its edges."""
 
     @classmethod
     def first(cls, star: Star, rises: Array) -> Self:
@@ -70,7 +70,7 @@ class Quadratic(NamedTuple):
         gradient, curvatures = star.moments(rises / unit, np.zeros(len(star.centre)))
         diagonal = np.maximum(np.abs(curvatures), np.abs(gradient))
         hessian = np.diag(np.maximum(diagonal, 1e-9 * diagonal.max()))
-        return cls(star.centre, gradient, hessian, unit, bool(curvatures.min() >= 0))
+        return cls(star.centre, gradient, hessian, unit, curvatures)
 
     def updated(self, star: Star, rises: Array) -> "Quadratic":
         """Agree with the change of the gradient (BFGS), and then with each edge's curvature."""
@@ -88,7 +88,7 @@ class Quadratic(NamedTuple):
         ratios = np.where(curvatures > 0, curvatures / turned.diagonal(), 1.0)
         factors = np.sqrt(np.clip(ratios, 1e-2, 1e2))
         hessian = edges.T @ (turned * np.outer(factors, factors)) @ edges
-        return Quadratic(star.centre, gradient, hessian, self.unit, bool(curvatures.min() >= 0))
+        return Quadratic(star.centre, gradient, hessian, self.unit, curvatures)
 
     def newton_step(self) -> tuple[Array, float]:
         """The step in the variables that no bound holds, at most a side long, and its slope."""

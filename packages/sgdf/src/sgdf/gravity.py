@@ -42,6 +42,7 @@ class Rule:
         order = np.lexsort(nodes.T)
         mirror = np.empty_like(order)
         mirror[order] = order[::-1]
+        nodes = (nodes - nodes[mirror]) / 2  # Symmetric to the last bit.
         return cls(nodes, weights, mirror)
 
     def masses(self, density: Array) -> Array:

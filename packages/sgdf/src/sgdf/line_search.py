@@ -74,7 +74,7 @@ def _batches(points: Iterable[Array], width: int) -> Iterator[Array]:
 
 
 # Multiples of a step, the likeliest first, for workers that would otherwise stand idle.
-_MULTIPLES = np.array([1, 0.5, 2, 0.2, 1.4, 0.75, 4, 0.05])
+_MULTIPLES = 2.0 ** (np.array([0, -3, 3, -7, 1, -1, 6, -13, 2, -2, 4, -5, -10, 5, -4, 9, -18]) / 3)
 _PATIENCE = 4
 
 
@@ -82,7 +82,7 @@ def parabolic_search(x: Point, step: Array, slope: float, width: int) -> Steps[P
     """Minimise roughly along x + t step, bent at the bounds; `slope` is the derivative at t = 0."""
     seen = {0.0: x}
     trials = _MULTIPLES[:width]
-    for attempt in range(3 * _PATIENCE):
+    for _ in range(3 * _PATIENCE):
         points = np.clip(x.x + trials[:, None] * step, 0, 1)
         values = yield points
         for t, point, value in zip(trials.tolist(), points, values.tolist(), strict=True):
@@ -93,7 +93,7 @@ def parabolic_search(x: Point, step: Array, slope: float, width: int) -> Steps[P
         t = _next_length(ts, fs, best, slope)
         settled = min(abs(t - other) for other in ts) < 0.05 * ts[best]
         is_falling = best == len(ts) - 1
-        if settled or (len(ts) > _PATIENCE + 1 and attempt and not is_falling):
+        if settled or (len(ts) > _PATIENCE + 1 and not is_falling):
             break
         trials = np.array([t])
     return seen[ts[best]]

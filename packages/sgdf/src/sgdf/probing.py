@@ -107,7 +107,9 @@ class _Watch:
         self._smooth = self._smooth + 1 if agrees else 0
         ordered = np.sort(values)
         spread = ordered[len(values) // 2] - ordered[0]
-        is_far_behind = best - np.fmin.reduce(self._archive.values) > _HOPE * spread
+        # In a bowl a step gains about the spread, and more variables leave more steps to take.
+        hope = _HOPE * spread * max(1, len(values) / 9)
+        is_far_behind = mean > 0 and best - np.fmin.reduce(self._archive.values) > hope
         self._hopeless = self._hopeless + 1 if is_far_behind else 0
         self._best, self._curvature = best, mean
 

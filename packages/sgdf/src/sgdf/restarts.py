@@ -10,7 +10,7 @@ from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Space, Steps
 from sgdf.axes import is_additive, search_axes
 from sgdf.convergence import converge
-from sgdf.gravity import NODE, Rule
+from sgdf.gravity import Rule
 from sgdf.line_search import Point, evaluate, lowest
 from sgdf.options import Options
 from sgdf.probing import Prober
@@ -71,16 +71,16 @@ class Restarts:
         """Survey the whole cube, descend once, and search the axes if the function is a sum."""
         space = self._space
         found = yield from survey(space, self._prober.rule(), self._weigh)
+        nodes = 0.5 + 0.5 * (star := Rule.of(space.dim, 1).nodes)
         if self._polisher:
-            start = yield from evaluate(found.centre_of_gravity)
-            yield from self._descend(lowest(start, found.given), _FIRST_DESCENT)
+            start = lowest((yield from evaluate(found.centre_of_gravity)), found.given)
+            yield from self._descend(start, _FIRST_DESCENT)
         else:  # From the cube's centre, the first step of this descent reuses the survey.
-            centre = yield from evaluate(np.full(space.dim, 0.5))
-            start = lowest(centre, found.given)
-            self._minima.append(
-                (yield from converge(space, start, NODE / 2, self._tol, fussy=True))
-            )
-        if (yield from is_additive(0.5 + 0.5 * Rule.of(space.dim, 1).nodes)):
+            start = lowest((yield from evaluate(nodes[0])), found.given)
+            descent = converge(space, start, star.max() / 2, self._tol, fussy=True)
+            if minimum := (yield from descent):
+                self._minima.append(minimum)
+        if (yield from is_additive(nodes)):
             self._minima.append((yield from search_axes(self._best(), self._tol)))
 
     def _scout(self) -> Steps[None]:
@@ -108,7 +108,7 @@ class Restarts:
     def _follow_up(self) -> Steps[None]:
         """Descend from a node that is lower than every minimum, such as one of a spare probe."""
         best = self._best()
-        if best.value < lowest(*self._minima).value:
+        if all(best.value < minimum.value for minimum in self._minima):
             yield from self._descend(best, _LATER_DESCENT / 3)
             self._minima.append(self._best())
 
@@ -120,8 +120,8 @@ class Restarts:
         if self._polisher:
             minimum = yield from self._polisher.descend(start.x, reach)
             self._minima.append(Point(minimum.x, minimum.value))
-        else:
-            self._minima.append((yield from converge(self._space, start, reach, self._tol)))
+        elif bottom := (yield from converge(self._space, start, reach, self._tol)):
+            self._minima.append(bottom)
 
     def _probe_for_ever(self) -> Steps[NoReturn]:
         while True:
