@@ -37,8 +37,8 @@ class SmolyakGrid:
         if not isinstance(level, Integral) or isinstance(level, bool) or level < 0:
             raise ValueError(f"level is {level!r}; give a whole number, 0 or more")
         check_size(len(self._lower), int(level), "level")
-        self._hierarchy = Hierarchy(len(self._lower), int(level))
-        self._box = Box(self._lower / 2 + self._upper / 2, self._upper / 2 - self._lower / 2)
+        self._hierarchy: Hierarchy = Hierarchy(len(self._lower), int(level))
+        self._box: Box = Box(self._lower / 2 + self._upper / 2, self._upper / 2 - self._lower / 2)
 
     def __len__(self) -> int:
         return len(self._hierarchy)

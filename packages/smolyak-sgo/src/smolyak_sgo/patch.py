@@ -9,10 +9,8 @@ from dfo_shared.local.multistart import minima
 from dfo_shared.local.values import tamed
 from dfo_shared.method import Steps
 from smolyak_sgo.box import Box
-from smolyak_sgo.hierarchy import Hierarchy
+from smolyak_sgo.hierarchy import MAX_LEVEL, Hierarchy
 from smolyak_sgo.surrogate import ChebyshevSurrogate
-
-_STARTS = 10
 
 # Every box of a run has the same grid.
 _hierarchy = lru_cache(maxsize=4)(Hierarchy)
@@ -36,13 +34,14 @@ class Patch:
         """Return the coordinates of some grid points in the unit cube."""
         return np.clip(self.box.from_cube(self.grid.points(rows)), 0.0, 1.0)
 
-    def pool(self, level: int) -> Indices:
+    def pool(self, level: int = MAX_LEVEL) -> Indices:
         """Return the grid points up to `level` that are not yet sampled."""
         return np.flatnonzero(~self.sampled & (self.grid.levels <= level))
 
-    def sample(self, rows: Indices) -> Steps[None]:
-        """Evaluate some grid points, and add their terms to the fit."""
-        self.values[rows] = yield self.points(rows)
+    def sample(self, rows: Indices, ahead: Array | None = None) -> Steps[None]:
+        """Evaluate some grid points and add their terms. Other points may go `ahead` of them."""
+        points = self.points(rows) if ahead is None else np.vstack([ahead, self.points(rows)])
+        self.values[rows] = (yield points)[len(points) - len(rows) :]
         self.sampled[rows] = True
         data = np.full(len(self.grid), np.nan)
         data[self.sampled] = _scaled(tamed(self.values[self.sampled]))
@@ -55,11 +54,13 @@ class Patch:
         r_grid = _ranks(self.grid.levels[pool])
         return pool[np.argsort(grid_weight * r_grid + (1 - grid_weight) * r_obj, kind="stable")]
 
-    def minima(self) -> Array:
+    def minima(self, *, quick: bool = False) -> Array:
         """Return the fit's distinct local minima, best first, sought from the best samples."""
+        count, steps = (4, 20) if quick else (10, 200)
         rows = np.flatnonzero(self.sampled)
-        starts = self.points(rows[np.argsort(self.predictions[rows], kind="stable")[:_STARTS]])
-        return minima(self._polynomial(self.surpluses), starts, self.box.lower, self.box.upper)
+        starts = self.points(rows[np.argsort(self.predictions[rows], kind="stable")[:count]])
+        model = self._polynomial(self.surpluses)
+        return minima(model, starts, self.box.lower, self.box.upper, steps)
 
     def surrogate(self) -> ChebyshevSurrogate | None:
         """Return the polynomial through the values in their own units, if there are any."""

@@ -1,23 +1,23 @@
 """The outer loop of Kieslich, Boukouvala and Floudas (2018), as published and as tuned."""
 
-import itertools
+from functools import partial
 
-from dfo_shared.kernels.jit import Array
 from dfo_shared.local.polish import Polisher
-from dfo_shared.local.values import tamed
-from dfo_shared.method import Method, Search, Space, Steps, Stop
-from smolyak_sgo.basins import gaps
+from dfo_shared.method import Method, Search, Space, Stop
 from smolyak_sgo.box import Box
+from smolyak_sgo.contraction import Contraction
 from smolyak_sgo.hierarchy import check_size
 from smolyak_sgo.options import Options
+from smolyak_sgo.overview import overview
 from smolyak_sgo.patch import Patch
-from smolyak_sgo.refinement import refine, sketch
+from smolyak_sgo.refinement import probe, refine, sketch
+from smolyak_sgo.route import Route, best_row, incumbent
 
 
 def search(space: Space, options: Options) -> Search:
     """Run the published or the tuned loop."""
     level = options.max_level or max(options.initial_level, 3 if space.dim <= 10 else 2)
-    check_size(space.dim, level, "max_level")
+    check_size(space.dim, level, "max_level" if level > options.initial_level else "initial_level")
     return (yield from (published if options.as_published else tuned)(space, options, level))
 
 
@@ -33,41 +33,29 @@ def published(space: Space, options: Options, level: int) -> Search:
         if volume < options.final_volume or radius < (options.tol or 0):
             break
         volume *= options.shrink
-        patch = Patch(Box.around(_incumbent(space), radius), level)
+        patch = Patch(Box.around(incumbent(space), radius), level)
     if options.polish:
-        yield from Polisher(space, options.tol).descend(_incumbent(space), radius / 2)
+        yield from Polisher(space, options.tol).descend(incumbent(space), radius / 2)
     return Stop("the box has shrunk to its final size")
 
 
 def tuned(space: Space, options: Options, level: int) -> Search:
-    """Sketch a box, descend from its best point, and go on in another basin."""
-    polisher = Polisher(space, options.tol)
-
-    def visit(patch: Patch, rounds: int) -> Steps[Array]:
-        yield from sketch(patch, options, space.batch_size, rounds)
-        points = patch.minima()[:1]
-        yield points
-        return points[0]
-
-    patch = Patch(Box.around(Box.unit(space.dim).centre, 0.3), level)
-    space.surrogate = patch.surrogate
-    yield from visit(patch, 0)
-    start, radius = _incumbent(space), 0.3
-    for cycle in itertools.count():
-        if options.polish:
-            yield from polisher.descend(start, radius)
-        if cycle % 2:
-            points = gaps(space, max(2 * space.dim, space.batch_size))
-            start, radius = points[tamed((yield points)).argmin()], 0.15
-        else:
-            radius = 0.25 * 0.5 ** (cycle // 2 % (4 if options.polish else 16))
-            start = yield from visit(Patch(Box.around(_incumbent(space), radius), level), 1)
-            radius *= 0.3
-    raise AssertionError
-
-
-def _incumbent(space: Space) -> Array:
-    return space.archive.points[tamed(space.archive.values).argmin()].copy()
+    """Fit a box roughly, minimise the fit, descend from the best new point, and move on."""
+    space.surrogate = partial(overview, space)
+    local = Polisher(space, options.tol) if options.polish else Contraction(space, options, level)
+    route = Route(space, options.tol or 0.0)
+    first, visit = 0, route.opening()
+    while True:
+        patch = Patch(visit.box, level)
+        yield from sketch(patch, options, space.batch_size, visit.rounds)
+        yield from probe(patch, options, space.batch_size, count=1 + visit.rounds)
+        # A box of only a few floats may hold no new point.
+        start = space.archive.points[best_row(space, min(first, len(space.archive) - 1))]
+        known = len(local.minima)
+        bottom = yield from local.descend(start.copy(), visit.step)
+        route.record(bottom.x, is_new=len(local.minima) > known)
+        first = len(space.archive)
+        visit = yield from route.next()
 
 
 METHOD = Method(name="smolyak-sgo", options=Options, search=search)

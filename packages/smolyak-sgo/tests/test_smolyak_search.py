@@ -1,0 +1,163 @@
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+from scipy.stats import rankdata
+
+import smolyak_sgo
+from dfo_shared.problems import PROBLEMS
+from smolyak_sgo import Optimizer, Options, SmolyakGrid, Status
+from smolyak_sgo.box import Box
+from smolyak_sgo.patch import Patch
+
+BRANIN = PROBLEMS["branin"]
+
+
+def bowl(x):
+    return float(np.arange(1, len(x) + 1) @ (x - 0.37) ** 2)
+
+
+def rugged(x):
+    return float(np.sin(7 * x @ np.arange(1, len(x) + 1)) + np.abs(x - 0.3).sum())
+
+
+def batches(fun, bounds, **keywords):
+    optimizer = Optimizer(bounds, **keywords)
+    while not optimizer.done:
+        points = optimizer.ask()
+        yield points
+        for x in points:
+            optimizer.tell(x, fun(x))
+
+
+def test_paper_mode_comes_near_section_5_1():
+    result = smolyak_sgo.minimize(BRANIN.fun, BRANIN.bounds, options=Options.paper())
+    solved = np.flatnonzero(result.history.values < BRANIN.minimum + 0.01)[0] + 1
+    assert result.status is Status.CONVERGED
+    assert solved == pytest.approx(40, rel=0.25)
+    assert result.nfev == pytest.approx(112, rel=0.15)
+
+
+def test_a_round_is_a_tenth_of_the_pool():
+    # Table 4 has s291's best point at sample 319: these three batches, then the fit's minimum.
+    sizes = map(len, batches(rugged, [(0, 1)] * 10, options=Options.paper(), max_evals=400))
+    assert list(sizes)[:3] == [21, 156, 141]
+
+
+def test_an_exact_fit_is_left_after_one_round():
+    asked = list(batches(bowl, [(0, 1)] * 3, options=Options.paper()))
+    assert [len(points) for points in asked[:3]] == [7, 7, 1]
+    np.testing.assert_allclose(asked[2][0], 0.37, atol=1e-6)
+
+
+@pytest.mark.parametrize(("final_volume", "count"), [(0.05, 6), (0.0005, 12)])
+def test_each_box_has_half_the_volume_of_the_last(final_volume, count):
+    # With the whole grid at once, each box is one batch that spans it.
+    options = Options.paper(initial_level=3, final_volume=final_volume)
+    asked = batches(rugged, [(0, 1)] * 3, options=options)
+    volumes = [np.ptp(points, axis=0).prod() for points in asked if len(points) > 10]
+    np.testing.assert_allclose(volumes, 0.5 ** np.arange(count))
+
+
+@pytest.mark.parametrize("weight", [0.0, 0.3, 1.0])
+def test_the_consensus_rank_weighs_level_against_prediction(weight):
+    grid, patch = SmolyakGrid([(0, 1)] * 3, 3), Patch(Box.unit(3), 3)
+    values = np.array([rugged(x) for x in grid.points])
+    steps = patch.sample(patch.pool(2))
+    next(steps)
+    with pytest.raises(StopIteration):
+        steps.send(values[grid.levels <= 2])
+    pool = np.flatnonzero(grid.levels == 3)
+    predictions = grid.fit(np.where(grid.levels <= 2, values, np.nan))(grid.points)
+    mixed = np.r_[pool, np.flatnonzero(grid.levels == 2)]
+    scores = np.zeros(len(grid))
+    scores[mixed] = weight * rankdata(grid.levels[mixed])
+    scores[mixed] += (1 - weight) * rankdata(predictions[mixed].round(10))
+    assert (np.diff(scores[patch.ranked(mixed, weight)]) >= 0).all()
+
+
+def test_paper_mode_ignores_the_seed():
+    runs = [
+        smolyak_sgo.minimize(rugged, [(0, 1)] * 2, seed=seed, options={"paper": True})
+        for seed in (0, 1)
+    ]
+    np.testing.assert_array_equal(runs[0].history.points, runs[1].history.points)
+
+
+def test_paper_mode_takes_a_polish_and_a_tolerance():
+    def run(**changes):
+        return smolyak_sgo.minimize(rosen, [(-2, 3)] * 2, options=Options.paper(**changes))
+
+    assert run(polish=True).fun < 1e-10
+    assert run(tol=0.2, final_volume=1e-6).nfev < run(final_volume=1e-6).nfev / 3
+
+
+def test_the_default_spends_far_less_than_the_paper():
+    problem = PROBLEMS["hartman6"]
+    default, paper = (
+        smolyak_sgo.minimize(
+            problem.fun, problem.bounds, target=0.99 * problem.minimum, options=options
+        )
+        for options in (Options(), Options.paper())
+    )
+    assert default.status is Status.TARGET
+    assert default.nfev < paper.nfev / 3
+
+
+@pytest.mark.parametrize("polish", [True, False])
+def test_the_default_leaves_a_wide_false_basin(polish):
+    def trap(x):
+        return -np.exp(-8 * ((x - 0.45) ** 2).sum()) - 2 * np.exp(
+            -60 * ((x - [0.9, 0.1]) ** 2).sum()
+        )
+
+    result = smolyak_sgo.minimize(trap, [(0, 1)] * 2, max_evals=400, options={"polish": polish})
+    assert result.fun < -2
+
+
+def test_boxes_alone_converge_in_a_slanted_valley():
+    def valley(x):
+        return (x[0] + x[1] - 1.5) ** 2 + 0.05 * (x[0] - x[1] + 0.2) ** 2 + (x[2] - x[0]) ** 2
+
+    result = smolyak_sgo.minimize(valley, [(0, 1)] * 3, options={"polish": False})
+    np.testing.assert_allclose(result.x, [0.65, 0.85, 0.65], atol=1e-5)
+
+
+def test_the_first_box_is_about_the_start():
+    first = next(batches(bowl, [(0, 1)] * 2, x0=[0.3, 0.7]))
+    np.testing.assert_allclose(first.mean(axis=0), [0.3, 0.7])
+
+
+def test_the_default_surrogate_covers_the_whole_box():
+    result = smolyak_sgo.minimize(BRANIN.fun, BRANIN.bounds, max_evals=200)
+    points = np.random.default_rng(0).uniform(*np.transpose(BRANIN.bounds), (200, 2))
+    values = np.array([BRANIN.fun(x) for x in points])
+    assert np.abs(result.surrogate(points) - values).mean() < 0.02 * values.std()
+
+
+@pytest.mark.parametrize("max_evals", [1, 2, 5])
+def test_the_shortest_runs_have_a_finite_surrogate(max_evals):
+    result = smolyak_sgo.minimize(bowl, [(0, 1)] * 4, max_evals=max_evals)
+    assert np.isfinite(result.surrogate(result.x))
+
+
+def test_lynx_hare_is_fitted_within_one_percent():
+    problem = PROBLEMS["lynx-hare"]
+    result = smolyak_sgo.minimize(
+        problem.fun, problem.bounds, max_evals=600, target=1.01 * 3.611275
+    )
+    assert result.status is Status.TARGET
+    np.testing.assert_allclose(result.x, [0.4375, 0.02232, 1.031, 0.03431], rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"max_level": 4}, "1,804,001 points.*`max_level`"),
+        ({"initial_level": 4}, "1,804,001 points.*`initial_level`"),
+        ({"initial_level": 3, "max_level": 2}, "above 'max_level'"),
+        ({"final_volume": 0.01}, "only in the paper mode"),
+    ],
+)
+def test_bad_settings_are_refused_before_any_evaluation(options, message):
+    with pytest.raises(ValueError, match=message):
+        smolyak_sgo.minimize(pytest.fail, [(0, 1)] * 40, options=options)
