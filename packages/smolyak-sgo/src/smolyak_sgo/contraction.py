@@ -19,7 +19,9 @@ class Contraction:
     """Stands in for the polish, with the same `descend` and `minima`."""
 
     def __init__(self, space: Space, options: Options, level: int) -> None:
-        self._space, self._options, self._level = space, options, level
+        self._space, self._options = space, options
+        # Level 2 holds every quadratic; past it, a smaller box buys more than a higher degree.
+        self._level = min(level, max(options.initial_level, 2))
         self.minima: list[Minimum] = []
 
     def descend(self, start: Array, radius: float) -> Steps[Minimum]:
