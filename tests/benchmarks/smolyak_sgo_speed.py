@@ -61,7 +61,7 @@ def compare(tasmanian, dim, level, count):
         theirs.loadNeededValues(their_values)
 
     jobs = {
-        f"evaluate {count:,} points": (lambda: surrogate(x), lambda: theirs.evaluateBatch(x), 2),
+        f"evaluate {count:,} points": (lambda: surrogate(x), lambda: theirs.evaluateBatch(x), 1),
         "build, list the points and fit": (our_fit, their_fit, 7),
         "refit and predict one point": (
             lambda: ours.fit(our_values)(x[0]),
