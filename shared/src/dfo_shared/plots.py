@@ -177,7 +177,7 @@ def _draw_slice(axes: Axes, result: Result, side: _Side, first_in_row: bool) -> 
         along = np.sort(np.append(side.samples(200), result.x[side.index]))
         points = np.tile(result.x, (len(along), 1))
         points[:, side.index] = along
-        label = "surrogate through the best point"
+        label = "surrogate, the others at their best"
         axes.plot(along, result.surrogate(points), color="#009E73", linewidth=1.8, label=label)
     axes.scatter(result.x[side.index], result.fun, label="best", **_MARKS["best"])
 

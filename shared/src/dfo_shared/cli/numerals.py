@@ -3,7 +3,7 @@
 import math
 import re
 
-_DIGITS = r"(?:\d+\.?\d*|\.\d+)"
+_DIGITS = r"(?:\d+(?:\.\d*)?|\.\d+)"
 NUMBER = re.compile(
     r"[-+]?(?:"
     r"1\.\#(?:inf|ind|[qs]nan)\d*|nan(?:\(\w*\))?|inf(?:inity)?"  # The first is Microsoft's C.
@@ -13,6 +13,7 @@ NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _COMMA = re.compile(r"(?<![\d.eEdD])(?=([\d.]+(?:[eEdD][-+]?\d+)?),(\d[\d.]*))", re.ASCII)
+_FOREIGN = re.compile(r"[bcghjklmopruvwxz=:]", re.IGNORECASE)
 _SEPARATORS = re.compile(r"[\s,;]+")
 
 
@@ -31,6 +32,8 @@ def as_numbers(text: str) -> list[float]:
 
     Raises ValueError if they are written with a decimal comma.
     """
+    if _FOREIGN.search(text):  # Most of a log is turned away here, at little cost.
+        return []
     numbers = []
     for word in filter(None, _SEPARATORS.split(text)):
         if (number := as_number(word)) is None and not re.fullmatch(r"[-+]?[\d.]+", word):
@@ -49,7 +52,8 @@ def refuse_decimal_comma(text: str, start: int = 0, stop: int | None = None) -> 
     stop = len(text) if stop is None else stop
     for found in _COMMA.finditer(text):
         left, right = found.groups()
-        exponent = re.search("[eEdD]", left) or re.search(r"\d[eEdD][-+]$", text[: found.start()])
+        before = text[max(found.start() - 3, 0) : found.start()]
+        exponent = re.search("[eEdD]", left) or re.fullmatch(r"[\d.][eEdD][-+]", before)
         if exponent or (left.count(".") == 1 and right.count(".") == 1):
             continue
         if found.start() < stop and start < found.end(2):

@@ -1,0 +1,204 @@
+"""The command on other programs: their folders, their failures, and their end."""
+
+import json
+import os
+import shlex
+import signal
+from pathlib import Path
+
+import pytest
+from child_processes import HERE, is_running, lines_of, posix_only, python, wait_until
+from toy_method import LOCAL_TOY, TOY, minimize
+
+from dfo_shared import load
+from dfo_shared.cli import processes, run_command
+
+pytestmark = posix_only
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    (tmp_path / "my project").mkdir()
+    monkeypatch.chdir(tmp_path / "my project")
+
+    def run(line, method=TOY):
+        code = run_command(method, ["--json", "--quiet", *shlex.split(line)])
+        out, err = capsys.readouterr()
+        return code, json.loads(out or "null"), err
+
+    return run
+
+
+def script(body, name="simulate", first="#!/bin/sh\n"):
+    Path(name).write_text(first + body)
+    Path(name).chmod(0o755)
+
+
+def kept():
+    return list(Path("toy-work").iterdir())
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_program_gets_each_value_in_full_and_its_folders_are_removed(run, workers):
+    script('test ! -e mine && touch mine && echo start && echo "$2" && echo done')
+    line = f"--var a=-5:5 --var b=1e-9:1:log --max-evals 9 --workers {workers}"
+    code, result, _ = run(f"{line} -- ./simulate {{a}} {{b}}")
+    expected = minimize(lambda x: x[1], [(-5, 5), (1e-9, 1, "log")], max_evals=9)
+    assert (code, result["history"]["values"]) == (0, expected.history.values.tolist())
+    assert os.listdir() == ["simulate"]
+
+
+def test_no_shell_reads_the_arguments_and_other_braces_stay(run):
+    script('printf "%s\\n" "$@"; exit 1')
+    run("--var a=0.5 -- ./simulate '$HOME; *' '{b} {{a}}' --a={a} '' -- --help")
+    assert lines_of(kept()[0] / "stdout.txt") == [
+        "$HOME; *",
+        "{b} {0.5}",
+        "--a=0.5",
+        "",
+        "--",
+        "--help",
+    ]
+
+
+def test_the_xfile_holds_all_values_on_a_line(run):
+    line = "--var a=0:1 --var b=-2 --var c=-1:0 --constraints 2 --max-evals 4 -- cat {xfile}"
+    history = run(line, LOCAL_TOY)[1]["history"]
+    rows = zip(history["values"], history["constraints"], strict=True)
+    assert [[value, *g] for value, g in rows] == history["points"]
+
+
+@pytest.mark.parametrize(
+    "tail",
+    [
+        "-- cat data/gain.txt",
+        "-- cat ../shared.txt",
+        "-- cat gain",
+        "-- sh -c 'cat $0/gain.txt' data",
+        """-- sh -c 'cat "${0#*=}"' --gain=data/gain.txt""",
+        "-- sh -c './simulate | cat'",
+        "-- sh simulate",
+        "--template deck.sh -- sh deck.sh",
+        "--template deck.sh -- ./deck.sh",
+        "--template ../deck.sh -- sh ../deck.sh",
+        "--file data -- sh -c 'cat data/*'",
+    ],
+)
+def test_relative_paths_to_a_program_and_its_files_still_work(run, tail):
+    Path("data").mkdir()
+    for name in ("data/gain.txt", "gain", "../shared.txt"):
+        Path(name).write_text("4.5\n")
+    script("cat data/gain.txt")
+    for name in ("deck.sh", "../deck.sh"):
+        script("test {a} = 1.0 && cat gain", name)
+    unused = "{xfile}" if "cat" not in tail.split()[:2] else ""
+    template = "" if unused else "--template deck.sh"
+    code, result, err = run(f"--var a=1 {template} {tail} {unused}")
+    assert (code, result["fun"]) == (0, 4.5), err
+
+
+def test_files_from_a_run_by_hand_are_neither_read_as_results_nor_written_over(run):
+    for name in ("out.txt", "scratch.txt"):
+        Path(name).write_text("-9\n")
+    script('echo "drag $1" > scratch.txt; case $1 in 0.25) ;; *) cp scratch.txt "$2";; esac')
+    line = "--var a=0:1 --x0 a=0.25 --max-evals 3 --result-file out.txt --match 'drag (.*)'"
+    history = run(f"{line} -- ./simulate {{a}} out.txt")[1]["history"]
+    assert history["errors"][0].startswith("it did not write out.txt")
+    assert history["values"][1:] == [x for (x,) in history["points"][1:]]
+    assert lines_of("out.txt") == lines_of("scratch.txt") == ["-9"]
+
+
+@pytest.mark.parametrize(
+    ("failure", "cause"),
+    [
+        ("echo 1; exit 3", "exit code 3"),
+        ("kill -KILL $$", "killed by SIGKILL"),
+        ("echo diverged", "no line of stdout.txt holds only numbers"),
+        ("echo 1,5", "decimal comma"),
+        ("echo NaN", "the value was nan"),
+    ],
+)
+def test_a_failure_is_one_evaluation_and_keeps_its_folder(run, failure, cause):
+    script(f'if [ "$1" = 0.25 ]; then echo bad mesh >&2; {failure}; else echo "$1"; fi')
+    code, result, _ = run("--var a=0:1 --x0 a=0.25 --max-evals 4 -- ./simulate {a}")
+    (folder,), error = kept(), result["history"]["errors"][0]
+    assert (code, result["nfev"], result["nfail"]) == (0, 4, 1)
+    assert cause in error
+    assert error.endswith(f"bad mesh (kept in {folder.absolute()})")
+    assert lines_of(folder / "stderr.txt") == ["bad mesh"]
+
+
+def test_a_timeout_ends_the_whole_group_even_if_it_ignores_sigterm(run, monkeypatch):
+    monkeypatch.setattr(processes, "_GRACE_SECONDS", 0.1)
+    script("trap '' TERM; sleep 600 & echo $$ $! >&2; wait")
+    _, result, _ = run("--var a=1 --timeout 1 -- ./simulate {a}")
+    assert result["history"]["errors"][0].startswith("timed out after 1 s")
+    group, child = map(int, (kept()[0] / "stderr.txt").read_text().split())
+    wait_until(lambda: not is_running(group) and not is_running(child))
+
+
+def test_a_program_that_fails_ten_times_stops_the_run_shows_why_and_can_be_mended(run):
+    script("echo licence server >&2; echo is down >&2; exit 2")
+    line = "--var a=0:1 --max-evals 30 --journal run.jsonl"
+    code, result, err = run(f"{line} -- ./simulate {{a}}")
+    assert (code, result["nfev"], result["status"], len(kept())) == (1, 10, "ALL_FAILED", 10)
+    assert "exit code 2" in err
+    assert err.endswith("    licence server\n    is down\n")
+    assert run(f"{line} --give-up 12 -- ./simulate {{a}}")[1]["nfev"] == 12
+    assert run(f"{line} -- echo {{a}}")[1]["nfail"] == 0
+
+
+def test_quick_failures_do_not_stop_a_run_whose_first_point_is_still_going(run):
+    script(
+        'test "$1" = 0.25 || exit 1; until [ $(ls .. | wc -l) -ge 14 ]; do sleep 0.05; done; echo 1'
+    )
+    line = "--var a=0:1 --x0 a=0.25 --workers 2 --batch-size 13 --max-evals 16 --timeout 60"
+    code, result, _ = run(f"{line} -- ./simulate {{a}}")
+    assert (code, result["nfev"], result["fun"]) == (0, 16, 1)
+
+
+@pytest.mark.parametrize(
+    ("first", "mode", "word", "cause"),
+    [
+        ("#!/bin/sh\r\n", 0o755, "./simulate", "CRLF"),
+        ("#!/absent/sh\n", 0o755, "./simulate", "its interpreter is /absent/sh"),
+        ("", 0o755, "./simulate", "needs a #! line"),
+        ("#!/bin/sh\n", 0o644, "./simulate", "not executable"),
+        ("#!/bin/sh\n", 0o755, "simulate", "write ./simulate"),
+    ],
+)
+def test_a_program_that_cannot_start_gets_one_line_and_leaves_nothing(
+    run, first, mode, word, cause
+):
+    script("echo 1", first=first)
+    Path("simulate").chmod(mode)
+    code, _, err = run(f"--var a=0:1 --journal run.jsonl -- {word} {{a}}")
+    assert (code, len(err.splitlines()), os.listdir()) == (2, 1, ["simulate"])
+    assert cause in err
+
+
+@pytest.mark.parametrize(
+    ("number", "journal"), [(signal.SIGINT, ""), (signal.SIGTERM, "--journal run.jsonl")]
+)
+def test_a_signal_leaves_no_child_and_prints_the_best_point_and_how_to_resume(run, number, journal):
+    Path("../calls").touch()
+    script(
+        'up=$(dirname "$0")/..; if [ -e "$up/calls" ] && [ $(wc -l < "$up/calls") -ge 3 ]; then\n'
+        'sleep 600 & echo $$ >> "$up/pids"; echo $! >> "$up/pids"; wait; fi\n'
+        'echo >> "$up/calls"; echo "$1"'
+    )
+    flags, program = "--var a=0:1 --workers 2 --max-evals 9", "-- ./simulate {a}"
+    with python(HERE / "toy_method.py", *f"{flags} {journal} {program}".split()) as process:
+        wait_until(lambda: len(lines_of("../pids")) == 4)
+        process.send_signal(number)
+        out, err = process.communicate(timeout=60)
+    wait_until(lambda: not any(is_running(int(pid)) for pid in lines_of("../pids")))
+    name = "run.jsonl" if journal else "toy-1.jsonl"
+    assert (process.returncode, load(name).nfev, load(name).nfail) == (128 + number, 3, 0)
+    assert out.split()[:2] == ["a", str(load(name).fun)]
+    assert f"interrupted by {number.name}" in out
+    assert "to resume" in err.splitlines()[-1]
+    assert name in err.splitlines()[-1]
+    assert sorted(os.listdir()) == sorted([name, "simulate"])
+    script('echo "$1"')
+    assert run(f"{flags} --journal {name} {program}") == run(f"{flags} {program}")

@@ -1,0 +1,203 @@
+"""What the command reads: a program's output, `--var`, and templates."""
+
+import codecs
+import math
+import re
+import tracemalloc
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dfo_shared.cli import output
+from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.template import Template
+from dfo_shared.cli.variables import Variable, read_start, read_variable
+
+ENCODINGS = [
+    (b"", "utf-8"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (b"", "utf-16-le"),
+    (b"", "cp1252"),
+]
+numbers = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("output") / "stdout.txt"
+
+    def read(data, *patterns, count=1):
+        path.write_bytes(data if isinstance(data, bytes) else data.encode())
+        return output.read_numbers(path, [re.compile(text) for text in patterns], count)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1.5", [1.5]),
+        ("step 1\n7\nstep 2\n  -2.5e-3\t\r\nDone in 3 s\n\n-----\n...\n", [-0.0025]),
+        (" 1.0D-03", [0.001]),
+        ("1.0-100 -0.25+101 1.5Q2", [1e-100, -2.5e100, 150]),
+        ("+.5 5. 1E5", [0.5, 5, 1e5]),
+        ("1, 2; 3", [1, 2, 3]),
+        ("1.5,2.5,-3", [1.5, 2.5, -3]),
+        ("1e-3,2", [0.001, 2]),
+        ("10%\r50%\r4.5\r", [4.5]),
+        ("\x1b[32m4.5\x1b[0m\n\x1a", [4.5]),
+        ("−4.5", [-4.5]),
+        ("4.5\n2024-01-31\n12:30\n1.2.3\n1_000\n0x10\nfirst, 2,5", [4.5]),
+    ],
+)
+def test_the_result_is_the_last_line_of_numbers(read, text, expected):
+    assert read(text, count=len(expected)) == expected
+
+
+@pytest.mark.parametrize("word", ["nan", "-NaN", "Infinity", "-nan(ind)", "1.#INF", "-1.#IND00"])
+def test_a_final_nan_is_not_passed_over_for_an_earlier_number(read, word):
+    assert not any(map(math.isfinite, read(f"4.5 1\n{word}\n", count=2)))
+
+
+@pytest.mark.parametrize(
+    ("text", "patterns", "expected"),
+    [
+        ("loss = 9\nloss = 8, loss = 1.0D-03\nloss done", [r"loss = ([^\s,]+)"], [0.001]),
+        ("f=1 g=-2\n7", [r"f=(\S+) g=(\S+)"], [1, -2]),
+        ("g: 2 3\nf: 1", ["f:(.*)", "g:(.*)"], [1, 2, 3]),
+        ("took 3 s", [r"\d+"], [3]),
+        ("mesh 1,2: drag 15.", [r"drag (\d+)"], [15]),
+        ("Δp = 4.5 Pa", [r"Δp = (\S+)"], [4.5]),
+        ("run,drag\n1.0,4.5", [r"^[^,]+,(\S+)$"], [4.5]),
+    ],
+)
+def test_a_pattern_gives_what_it_captures_last(read, text, patterns, expected):
+    assert read(text, *patterns, count=len(expected)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "patterns", "cause"),
+    [
+        ("", [], "is empty"),
+        ("loss = 4.5", [], "'loss = 4.5'.*--match"),
+        ("4.5\n1 2", [], "2 number.*not one value"),
+        ("4.5\n1.234,5", [], "decimal comma"),
+        ("1.234.567,5", [], "decimal comma"),
+        ("1,234.5", [], "decimal comma"),
+        ("loss 4.5", ["drag (.*)"], "no line of stdout.txt matches"),
+        ("loss 4.5\nloss *****", ["loss (.*)"], "not a number"),
+        ("loss 1.5e-3", [r"loss ([\d.]+)"], "a part of '1.5e-3'"),
+        ("loss -1.5", [r"(\d\.\d)"], "a part of '-1.5'"),
+    ],
+)
+def test_output_without_a_sure_result_says_why(read, text, patterns, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(text, *patterns)
+
+
+def fortran(number):
+    digits, exponent = f"{number:.16E}".split("E")
+    return digits + ("D" if len(exponent) == 3 else "") + exponent
+
+
+log_lines = st.lists(st.text("step 0123.,-:=é€", max_size=30).map("t={}".format), max_size=4)
+
+
+@given(
+    st.lists(numbers, min_size=1, max_size=3),
+    st.sampled_from([repr, "{:.17g}".format, "{:+.16E}".format, fortran]),
+    st.sampled_from([" ", "\t", ", ", ";"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from(ENCODINGS),
+    st.tuples(log_lines, log_lines),
+)
+def test_numbers_come_back_exactly_from_any_log(read, values, style, gap, end, encoding, logs):
+    mark, codec = encoding
+    lines = [*logs[0], "99", gap.join(map(style, values)), *logs[1]]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(output, "BLOCK", 100)  # So that lines and characters straddle blocks.
+        assert read(mark + end.join(lines).encode(codec), count=len(values)) == values
+
+
+@given(
+    st.lists(numbers, min_size=1, max_size=2),
+    st.sampled_from(["{:.3f}", "{:.5e}"]),
+    st.sampled_from([[], [r"^(-?[\d.]+)"], [r"^(\S+)"], [r"(\d+)$"]]),
+    st.integers(1, 4),
+)
+def test_a_decimal_comma_is_never_misread(read, values, style, patterns, count):
+    line = " ".join(style.format(value).replace(".", ",") for value in values)
+    with pytest.raises(ValueError, match=r"decimal comma|a part of"):
+        read(f"7\n{line}\n", *patterns, count=count)
+
+
+@given(st.binary(max_size=40) | st.text("0123456789.,+-eEdD# \ninf", max_size=20))
+def test_any_output_gives_a_number_or_a_reason(read, data):
+    try:
+        (value,) = read(data)
+    except ValueError as error:
+        assert re.search("no number|no line|decimal comma|not one value", str(error))  # noqa: PT017
+    else:
+        assert isinstance(value, float)
+
+
+@pytest.mark.parametrize("filler", [b"residual 1e-3, still going\n", b"1"])
+def test_memory_does_not_grow_with_the_log(tmp_path, monkeypatch, filler):
+    monkeypatch.setattr(output, "BLOCK", 4096)
+    (path := tmp_path / "stdout.txt").write_bytes(b"4.5\n" + filler * (2_000_000 // len(filler)))
+    tracemalloc.start()
+    try:
+        assert output.read_numbers(path, [], 1) == [4.5]
+        assert tracemalloc.get_traced_memory()[1] < 200_000
+    finally:
+        tracemalloc.stop()
+
+
+names = st.from_regex(r"[A-Za-z_][A-Za-z0-9_]{0,3}", fullmatch=True)
+
+
+@given(names, numbers, numbers, st.booleans(), st.sampled_from(["", " "]))
+def test_a_variable_is_read_as_it_was_written(name, first, second, log, gap):
+    lower, upper = sorted([first, second])
+    log = log and lower > 0
+    text = f"{name}{gap}={gap}{lower!r}{gap}:{gap}{upper!r}" + ":log" * log
+    assert read_variable(text) == (name, lower, upper, log)
+
+
+@given(st.text("ak=:=:0123.,-+e loginf", max_size=14).map("k={}".format) | st.text(max_size=8))
+def test_any_text_is_a_sound_variable_or_a_mistake_that_quotes_it(text):
+    try:
+        _, lower, upper, log = read_variable(text)
+    except Mistake as mistake:
+        assert repr(text) in str(mistake)  # noqa: PT017
+    else:
+        assert lower <= upper
+        assert lower > 0 or not log
+        assert "," not in text
+
+
+def test_one_value_fixes_a_variable_and_a_side_may_be_left_open():
+    assert read_variable("k=2") == ("k", 2, 2, False)
+    assert read_variable("k=:5") == ("k", -math.inf, 5, False)
+    assert read_variable("k=1d-3:inf:LOG") == ("k", 0.001, math.inf, True)
+
+
+def test_a_variable_left_out_of_the_start_is_at_its_centre():
+    variables = [Variable("a", 0, 4), Variable("b", 1, 100, True), Variable("c", 0, math.inf)]
+    assert read_start(["c=7"], variables) == [2, 10, 7]
+    with pytest.raises(Mistake, match="c has no centre"):
+        read_start(["a=1"], variables)
+
+
+@pytest.mark.parametrize(("mark", "codec"), [*ENCODINGS, (b"", "shift_jis"), (b"", "cp1251")])
+def test_a_template_changes_only_in_its_placeholders(tmp_path, mark, codec):
+    def saved(r):
+        text = f"* 25 °C\r\nR1 in out {r}\n.param g={{2*{r}}} {{rr}} {{}} {{ r }} }}{{\r"
+        return mark + text.encode(codec)
+
+    (tmp_path / "in.cir").write_bytes(saved("{r}"))
+    Template.read(str(tmp_path / "in.cir")).write(tmp_path / "eval", {"r": "1e-09"})
+    assert (tmp_path / "eval" / "in.cir").read_bytes() == saved("1e-09")

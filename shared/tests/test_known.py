@@ -1,0 +1,141 @@
+"""Evaluations brought in from before a run."""
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+from toy_method import (
+    BOX,
+    Counted,
+    Optimizer,
+    assert_same_run,
+    bowl,
+    minimize,
+    minimize_locally,
+    never,
+    search,
+    solver_of,
+)
+
+from dfo_shared import Status, load
+from dfo_shared.method import Stop
+
+
+def test_known_points_are_in_the_archive_before_the_method_starts():
+    seen = []
+
+    def looking(space, options):
+        seen.extend([space.archive.points.copy(), space.archive.values.copy()])
+        return (yield from search(space, options))
+
+    known = [[2, 1], [-1, 10], [2, 1], [0.5, 0.01]], [None, 4, 3, np.inf]
+    solver_of(looking)(bowl, BOX, known=known, max_evals=1)
+    np.testing.assert_allclose(seen[0], [[0, 1], [1, 2 / 3], [0.5, 0]])
+    np.testing.assert_equal(seen[1], [4, 3, np.nan])
+
+
+def test_a_known_point_costs_no_budget_and_can_be_the_result(tmp_path):
+    known, journal = ([[0.3, 1.0]], [0.0]), tmp_path / "run.jsonl"
+    result = minimize(fun := Counted(), BOX, known=known, max_evals=5, journal=journal)
+    assert len(fun.points) == result.nfev == len(result.history) == 5
+    assert (result.x.tolist(), result.fun) == ([0.3, 1.0], 0.0)
+    assert_same_run(load(journal), result)
+
+
+def test_a_known_point_is_not_repeated_even_as_the_start_or_after_rounding():
+    sent = []
+
+    def grid(space, options):
+        sent.extend((yield np.array([[0.1 + 0.2], [0.7], [0.3 + 1e-6]])))
+        return Stop("done")
+
+    solver_of(grid)(fun := Counted(sum), [(0, 1)], [0.9], known=([0.3, 0.9], [-5, -6]))
+    assert [x[0] for x in fun.points] == [0.7, 0.3 + 1e-6]
+    assert sent == [-5, 0.7, 0.3 + 1e-6]
+
+
+def test_a_long_walk_over_known_points_is_not_a_stall():
+    points = np.linspace(0, 1, 1500)
+
+    def walk(space, options):
+        for point in points:
+            yield np.array([[point]])
+        return Stop("done")
+
+    result = solver_of(walk)(sum, [(0, 1)], known=(points[:-1], points[:-1]))
+    assert (result.nfev, result.status) == (1, Status.CONVERGED)
+
+
+def test_a_known_point_that_meets_the_target_ends_the_run_unspent():
+    result = minimize(never, BOX, known=([0.3, 1.0], 0.0), target=0.1)
+    assert (result.nfev, result.status, result.fun) == (0, Status.TARGET, 0.0)
+
+
+def test_a_result_its_history_and_a_pair_all_mean_the_same():
+    first, second = (minimize(bowl, BOX, max_evals=20, seed=seed) for seed in (1, 2))
+    points = np.vstack([first.history.points, second.history.points])
+    values = np.append(first.history.values, second.history.values)
+    assert np.isnan(values).any()
+    both = minimize(bowl, BOX, known=(points, values), max_evals=9)
+    assert_same_run(minimize(bowl, BOX, known=[first, second.history], max_evals=9), both)
+    one = minimize(bowl, BOX, known=(points[:20].tolist(), values[:20].tolist()), max_evals=9)
+    for known in (first, first.history):
+        assert_same_run(minimize(bowl, BOX, known=known, max_evals=9), one)
+    assert len(Optimizer(BOX, known=first).ask()) == 3
+
+
+@pytest.mark.parametrize("empty", [(), ([], []), (np.empty((0, 2)), np.empty(0))])
+def test_no_known_points_are_as_none(empty):
+    assert_same_run(minimize(bowl, BOX, known=empty, max_evals=5), minimize(bowl, BOX, max_evals=5))
+
+
+@pytest.mark.parametrize(
+    "rest", [([(-9, [1]), (-5, [-1])],), ([-9, -5], [[1], [-1]]), ([-9, -5], [1, -1])]
+)
+def test_only_a_feasible_known_point_wins(rest):
+    settings = {"n_constraints": 1, "max_evals": 3}
+    known = ([[0, 1], [1, 1]], *rest)
+    result = minimize_locally(lambda x: (1, [-1]), BOX, known=known, **settings)
+    assert (result.x.tolist(), result.fun, result.maxcv) == ([1, 1], -5, 0)
+
+
+def test_a_constrained_history_brings_its_constraints():
+    settings = {"n_constraints": 1, "constraints": LinearConstraint([1, 0], -np.inf, 0.6)}
+    first = minimize_locally(lambda x: (-x.sum(), [x[1] - 1]), BOX, max_evals=30, **settings)
+    assert first.history.values.min() < first.fun
+    second = minimize_locally(lambda x: None, BOX, known=first.history, max_evals=3, **settings)
+    assert (second.fun, second.maxcv) == (first.fun, 0)
+    with pytest.raises(ValueError, match="this run has no constraints"):
+        minimize(never, BOX, known=first.history)
+    with pytest.raises(ValueError, match="one column for each constraint"):
+        minimize_locally(never, BOX, known=first.history, n_constraints=1)
+
+
+def test_separate_constraints_are_called_at_known_points_that_lack_them():
+    limit, known = LinearConstraint([1, 0], 0.5, np.inf), ([[0, 1], [1, 1]], [-9, -5])
+    assert minimize_locally(sum, BOX, constraints=limit, known=known, max_evals=3).fun == -5
+
+
+@pytest.mark.parametrize("again", [True, False])
+def test_a_resumed_run_has_its_known_points_whether_or_not_they_are_given_again(tmp_path, again):
+    known, journal = minimize(bowl, BOX, max_evals=20, seed=1), tmp_path / "run.jsonl"
+    minimize(bowl, BOX, known=known, max_evals=5, journal=journal)
+    resumed = minimize(bowl, BOX, known=known if again else None, max_evals=12, journal=journal)
+    assert_same_run(resumed, minimize(bowl, BOX, known=known, max_evals=12))
+
+
+@pytest.mark.parametrize(
+    ("known", "cause"),
+    [
+        (([[0, 1], [3, 1]], [1, 2]), r"point 1 has x\[0\] = 3.0, outside its bounds"),
+        (([[np.nan, 1]], [1]), "outside its bounds"),
+        (([[0, 1]], [1, 2]), "one row of 2 numbers for each value"),
+        (([[0, 1, 2]], [1]), "one row of 2 numbers"),
+        (([[0, 1], [1]], [1, 2]), "not a table"),
+        (([[0, 1]], ["low"]), "known value 0"),
+        ("run.jsonl", r"give \(points, values\)"),
+        (np.zeros((2, 3)), r"give \(points, values\)"),
+    ],
+)
+def test_unusable_known_points_are_refused_by_name(known, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        minimize(never, BOX, known=known)
