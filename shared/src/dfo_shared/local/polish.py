@@ -1,0 +1,77 @@
+"""The polish: local descents that share what they have found."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dfo_shared.kernels.jit import Array
+from dfo_shared.local.descent import Descent
+from dfo_shared.local.values import usable
+from dfo_shared.method import Space, Steps
+
+P=dict(hope=.03,known=.3,win=1)
+_TOL = 1e-9
+
+
+class Minimum(NamedTuple):
+    """Where a descent ended. It has not `converged` if its basin was known or hopeless."""
+
+    x: Array
+    value: float
+    converged: bool = False
+
+
+class Polisher:
+    """Descends with a quadratic trust region, from the points already paid for.
+
+    Only a basin that may hold the best value is followed down to steps of `tol`. A descent stops
+    once it heads for a known minimum, or once what it can still gain is small beside its distance
+    from the best value.
+    """
+
+    def __init__(self, space: Space, tol: float | None = None) -> None:
+        self._space, self._tol = space, tol or _TOL
+        self.minima: list[Minimum] = []
+        """The bottom of each basin found so far."""
+        self._places = np.empty((0, space.dim))
+
+    def is_known(self, x: Array) -> bool:
+        """Whether `x` is next to a minimum already found."""
+        return bool((np.abs(self._places - x).max(axis=1) < 0.02).any())
+
+    def descend(self, start: Array, radius: float) -> Steps[Minimum]:
+        """Go downhill from `start`, with first steps of about `radius`.
+
+        A start that fails, or that meets a penalty, is returned as it is.
+        """
+        space = self._space
+        start = np.clip(start, space.lower, space.upper)
+        value = float((yield start[None])[0])
+        if not usable(space.archive.values)[space.archive.latest[0]]:
+            return Minimum(start, value)
+        best = float(np.nanmin(space.archive.values))
+        descent = Descent(space, start, value, max(radius, self._tol), self._tol)
+        yield from descent.span()
+        trail: list[float] = []
+        while not descent.converged:
+            descent.plan()
+            if self._heads_for_known(descent):
+                return Minimum(descent.region.centre, descent.value)
+            trail.append(descent.value)
+            window = int(P["win"]*space.dim) + 2
+            progress = trail[-window] - trail[-1] if len(trail) >= window else math.inf
+            if descent.interior and max(descent.gain, progress) < P["hope"] * (descent.value - best) > 0:
+                break
+            yield from descent.step()
+        self.minima.append(Minimum(descent.region.centre, descent.value, descent.converged))
+        self._places = np.vstack([self._places, descent.region.centre])
+        return self.minima[-1]
+
+    def _heads_for_known(self, descent: Descent) -> bool:
+        if not self.minima:
+            return False
+        now = np.linalg.norm(self._places - descent.region.centre, axis=1)
+        then = np.linalg.norm(self._places - descent.trial, axis=1)
+        nearing = np.flatnonzero(then < P["known"] * now + 1e-3)
+        return any(self.minima[row].value < descent.value for row in nearing)

@@ -1,0 +1,36 @@
+"""Failed evaluations and huge penalties, made fit for a model."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfo_shared.kernels.jit import Array
+
+# A value this many times the size of all those below it is a cliff, not a slope.
+_CLIFF = 1e6
+
+
+def usable(values: Array) -> NDArray[np.bool_]:
+    """Which values are neither failures nor penalties.
+
+    Penalties lie above a cliff in the sorted values, and are either all alike or in the minority:
+    a varied majority above a cliff is the function itself, seen from a well-converged minimum.
+    """
+    finite = np.isfinite(values)
+    ordered = np.sort(values[finite])
+    if len(ordered) < 2:
+        return finite
+    size = np.maximum(np.abs(ordered[:-1]), abs(ordered[0]))
+    for below in np.flatnonzero((np.diff(ordered) / _CLIFF > size) & (size > 0)):
+        above = ordered[below + 1 :]
+        if 2 * len(above) <= len(ordered) or above[-1] / 1.001 <= above[0]:
+            return finite & (values <= ordered[below])
+    return finite
+
+
+def tamed(values: Array) -> Array:
+    """A copy in which failures and penalties are a little above the worst of the other values."""
+    good = usable(values)
+    if not good.any():
+        return np.zeros_like(values)
+    low, high = values[good].min(), values[good].max()
+    return np.where(good, values, high + 0.1 * (high - low or abs(high) or 1.0))

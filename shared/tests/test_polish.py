@@ -1,0 +1,136 @@
+"""The polish and its quadratic model, on functions whose minima are known in closed form."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import rosen
+
+from dfo_shared.local.hidden import separating_plane
+from dfo_shared.local.polish import Polisher
+from dfo_shared.local.quadratic import fit_quadratic
+from dfo_shared.method import Method, Stop
+from dfo_shared.options import MethodOptions
+from dfo_shared.run.solver import Solver
+
+
+def polished(fun, starts, before=None, radius=0.1, **options):
+    """Descend in the unit cube from each start: its minimum, its cost, and the whole result."""
+    found, costs = [], []
+
+    def search(space, options):
+        if before is not None:
+            yield before
+        polisher = Polisher(space, options.tol)
+        for start in starts:
+            paid = len(space.archive)
+            found.append((yield from polisher.descend(np.array(start, dtype=float), radius)))
+            costs.append(len(space.archive) - paid)
+        return Stop("done")
+
+    solver = Solver(Method(name="polish", options=MethodOptions, search=search))
+    result = solver.minimize(fun, [(0, 1)] * len(starts[0]), max_evals=2000, options=options)
+    return found, costs, result
+
+
+def valley(x):
+    return rosen(4 * x - 2)
+
+
+def two_wells(x):
+    """Minima near x0 = 0.25 and x0 = 0.75; the first is lower by 0.5."""
+    return ((4 * x[0] - 2) ** 2 - 1) ** 2 + x[0] + np.cosh(3 * x[1] - 1)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 5))
+def test_the_model_recovers_a_quadratic(seed, dim):
+    rng = np.random.default_rng(seed)
+    gradient, half = rng.normal(size=dim), rng.normal(size=(dim, dim))
+    offsets = rng.normal(size=((dim + 1) * (dim + 2), dim))
+    rises = offsets @ gradient + ((offsets @ half) * offsets).sum(axis=1)
+    model = fit_quadratic(offsets, rises, [1e4])
+    np.testing.assert_allclose(model.gradient, gradient, atol=1e-5)
+    np.testing.assert_allclose(model.hessian, half + half.T, atol=1e-5)
+
+
+def test_far_points_do_not_spoil_the_gradient_as_they_do_in_least_squares():
+    rng = np.random.default_rng(0)
+    offsets = rng.normal(size=(30, 2)) * np.geomspace(0.01, 3, 30)[:, None]
+    rises = np.exp(offsets[:, 0]) - 1 + np.sin(2 * offsets[:, 1])
+    terms = np.c_[offsets, offsets**2, offsets.prod(axis=1)]
+    assert np.abs(np.linalg.lstsq(terms, rises, rcond=None)[0][:2] - [1, 2]).max() > 0.1
+    assert fit_quadratic(offsets, rises, [1, 2]).gradient == pytest.approx([1, 2], abs=1e-5)
+
+
+def test_a_curved_valley_is_followed_to_its_end():
+    (minimum,), (cost,), _ = polished(valley, [[0.2, 0.75]])
+    assert minimum.converged
+    assert minimum.x == pytest.approx([0.75, 0.75], abs=1e-7)
+    assert cost < 150
+
+
+def test_a_rotated_ellipsoid_of_condition_1e8_is_solved():
+    rotation = np.linalg.qr(np.random.default_rng(1).normal(size=(5, 5)))[0]
+    root = np.geomspace(1, 1e4, 5)[:, None] * rotation
+    (minimum,), _, _ = polished(lambda x: np.sum((root @ (x - 0.3)) ** 2), [[0.9] * 5])
+    assert minimum.x == pytest.approx([0.3] * 5, abs=1e-6)
+
+
+def test_a_minimum_on_the_bounds_is_met_exactly():
+    (minimum,), _, _ = polished(lambda x: np.sum((x - [-1, 0.4, 3]) ** 2), [[1, 1, 0]])
+    assert minimum.x[[0, 2]].tolist() == [0, 1]
+    assert minimum.x[1] == pytest.approx(0.4, abs=1e-7)
+
+
+def test_points_already_paid_for_shorten_a_descent():
+    paid = 0.3 + 0.1 * np.random.default_rng(0).normal(size=(25, 2))
+    _, (cold,), _ = polished(two_wells, [[0.35, 0.2]])
+    _, (warm,), _ = polished(two_wells, [[0.35, 0.2]], before=paid)
+    assert warm < 0.7 * cold
+
+
+@pytest.mark.parametrize("second", [[0.1, 0.6], [0.85, 0.6]], ids=["known", "hopeless"])
+def test_a_basin_that_cannot_improve_on_the_best_is_left_early(second):
+    _, (alone,), _ = polished(two_wells, [second])
+    found, costs, _ = polished(two_wells, [[0.3, 0.2], second])
+    assert not found[1].converged
+    assert costs[1] < 0.7 * alone
+
+
+def test_a_better_basin_is_followed_to_the_end():
+    found, _, _ = polished(two_wells, [[0.85, 0.6], [0.1, 0.6]])
+    assert found[1].converged
+    assert found[1].value == pytest.approx(found[0].value - 0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("bad", [np.nan, 1e30])
+def test_a_minimum_at_the_edge_of_a_failing_region_is_approached(bad):
+    def fun(x):
+        return bad if x[0] + 2 * x[1] > 1.5 else np.sum((x - 0.8) ** 2)
+
+    (minimum,), _, _ = polished(fun, [[0.1, 0.5]])
+    assert minimum.x == pytest.approx([0.62, 0.44], abs=0.01)
+
+
+def test_failures_at_random_do_not_end_a_descent():
+    rng = np.random.default_rng(0)
+
+    def fun(x):
+        return np.nan if x[0] != 0.2 and rng.random() < 0.25 else valley(x)
+
+    (minimum,), _, _ = polished(fun, [[0.2, 0.75]])
+    assert minimum.x == pytest.approx([0.75, 0.75], abs=1e-5)
+
+
+def test_eight_workers_finish_in_under_half_the_rounds():
+    serial, parallel = (polished(valley, [[0.5] * 4], batch_size=k)[2] for k in (1, 8))
+    assert parallel.fun < 1e-12
+    assert parallel.nit < 0.5 * serial.nit
+
+
+def test_the_separating_plane_has_the_widest_margin():
+    good, failed = np.array([[1.0, 0], [-1, 1]]), np.array([[2.0, 1], [3, 2]])
+    normal, limit = separating_plane(good, failed)
+    assert normal == pytest.approx([0.5**0.5] * 2, abs=1e-4)
+    assert (good @ normal).max() < limit < (failed @ normal).min()
+    assert separating_plane(np.array([[2.0, 0]]), np.array([[1.0, 0]])) is None
