@@ -239,7 +239,7 @@ def find_cavity(
 ) -> tuple[Integers, Integers]:
     """The simplices in conflict with a new point, and the (simplex, vertex) pairs it replaces.
 
-    Marks tested simplices with `stamp` and those in conflict with `stamp + 1`. Changes nothing else.
+    It only marks: tested simplices with `stamp`, and those in conflict with `stamp + 1`.
     """
     dim = points.shape[1]
     # The power falls across every facet that the point lies beyond, so a best-first search is a

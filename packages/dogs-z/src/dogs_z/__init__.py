@@ -1,0 +1,20 @@
+"""Δ-DOGS(Z): Delaunay-based global optimisation on a grid (Beyhaghi and Bewley, 2017)."""
+
+from dfo_shared import Result, Status
+from dfo_shared.run.optimizer import BaseOptimizer
+from dfo_shared.run.solver import Solver
+from dogs_z.options import Options
+from dogs_z.search import METHOD
+
+__all__ = ["Optimizer", "Options", "Result", "Status", "minimize", "scipy_method"]
+
+
+class Optimizer(BaseOptimizer[Options]):
+    """Δ-DOGS(Z) by ask and tell, for callers who evaluate the points themselves."""
+
+    _method = METHOD
+
+
+_solver = Solver(METHOD)
+minimize = _solver.minimize
+scipy_method = _solver.scipy_method

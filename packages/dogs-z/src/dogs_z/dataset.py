@@ -1,0 +1,83 @@
+"""The set S of Definition 4: evaluated points, support points, and the corners of the box."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dfo_shared.kernels.jit import Array
+from dfo_shared.run.archive import Archive
+from dogs_z.spline import Spline
+
+# Points nearer than this are the same point, sent to the user's units and back.
+_SAME = 1e-13
+
+
+class Dataset:
+    """Points of the unit cube, with distances measured as if its sides were the spline's.
+
+    The corners are always support points until evaluated, and are never listed.
+    """
+
+    def __init__(self, spline: Spline) -> None:
+        self.spline, self.widths = spline, spline.widths
+        self.evaluated = np.empty((0, len(self.widths)))
+        self.support = np.empty((0, len(self.widths)))
+        self.pending = np.empty((0, len(self.widths)))
+        """Points chosen for the next batch, which support the triangulation meanwhile."""
+        self.support_limit = np.inf
+        """A box has 3^dim faces: in many variables inactivated steps would otherwise never end."""
+        self._absorbed = 0
+
+    @property
+    def sites(self) -> Array:
+        return np.concatenate([self.evaluated, self.support, self.pending])
+
+    @property
+    def chosen(self) -> Array:
+        """The points that need no further evaluation."""
+        return np.concatenate([self.evaluated, self.pending])
+
+    def absorb(self, archive: Archive, spacing: float = 0.0) -> None:
+        """Take the archive's new points, best first, but none within `spacing` of one taken."""
+        start = self._absorbed
+        for row in start + np.argsort(archive.values[start:], kind="stable"):
+            x = archive.points[row]
+            if not spacing or self.distances(x[None], self.evaluated)[0] > spacing:
+                self.spline.add(x * self.widths, row)
+                self.evaluated = np.concatenate([self.evaluated, x[None]])
+        # A pending point that is not new rounds to an old one in the user's units.
+        new = archive.points[start:]
+        old = self.pending[self.distances(self.pending, new) > _SAME]
+        self.evaluated, self.pending = np.concatenate([self.evaluated, old]), self.pending[:0]
+        self.support = self.support[self.distances(self.support, np.vstack([new, old])) > _SAME]
+        self._absorbed = len(archive)
+
+    def add_support(self, x: Array) -> None:
+        self.support = np.concatenate([self.support, x[None]])
+
+    def add_pending(self, x: Array) -> None:
+        self.pending = np.concatenate([self.pending, x[None]])
+
+    def distances(self, points: Array, others: Array) -> Array:
+        """Dis{x, others} for each of the points."""
+        squares = cdist(points * self.widths, others * self.widths, "sqeuclidean")
+        return np.sqrt(squares.min(axis=1, initial=np.inf))
+
+    def is_among(self, x: Array, others: Array) -> bool:
+        return bool(self.distances(x[None], others)[0] <= _SAME)
+
+    def holds(self, x: Array) -> bool:
+        """Whether x is in S."""
+        return self.is_among(x, np.vstack([self.sites, np.round(x)]))
+
+    def nearest(self, x: Array, others: Array) -> Array:
+        """All of the others that are nearest to x."""
+        distances = np.linalg.norm((others - x) * self.widths, axis=1)
+        return others[distances <= distances.min() + _SAME]
+
+    def is_activated(self, x: Array) -> bool:
+        """Definition 3 and Remark 3: every point of S nearest to x is on each face that x is on."""
+        active = (x == 0) | (x == 1)
+        if not active.any():
+            return True
+        nearest = self.nearest(x, np.vstack([self.sites, np.round(x)]))
+        return bool((nearest[:, active] == x[active]).all())

@@ -1,0 +1,112 @@
+"""Algorithms 1, 1A, 1B and 2 of Beyhaghi and Bewley (2017), and their variant without a target."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dfo_shared.kernels.jit import Array
+from dfo_shared.kernels.polyharmonic import Cubic
+from dfo_shared.local.polish import Polisher
+from dfo_shared.local.values import tamed
+from dfo_shared.method import Method, Search, Space, Stop
+from dogs_z.dataset import Dataset
+from dogs_z.grid import Grid, corners
+from dogs_z.iteration import Kind, Step, step_off_grid, step_on_grid, trust_restricted
+from dogs_z.limits import check_problem
+from dogs_z.options import Options
+from dogs_z.search_functions import SearchFunction, WithoutTarget, WithTarget
+from dogs_z.spline import MAX_POINTS, Spline, Surrogate
+from dogs_z.tuned import Tuned
+from dogs_z.uncertainty import minimise, thorough_starts
+
+_LAST_LEVEL = 8  # Section 6.1.
+_MAX_SETBACKS = 20
+_SUPPORT_PER_EVALUATION = 10
+
+
+def search(space: Space, options: Options) -> Search:
+    check_problem(space, options)
+    loop = Published(space, options) if options.as_published else Tuned(space, options)
+    space.surrogate = lambda: Surrogate.through(space.archive, loop.widths)
+    return (yield from loop.run())
+
+
+class Published:
+    """The paper's loop and its state."""
+
+    def __init__(self, space: Space, options: Options) -> None:
+        self.space, self.options = space, options
+        cells = np.array(options.cells or [1] * space.dim, dtype=float)
+        spacing = options.tol or 2.0 ** -max(_LAST_LEVEL, options.level) / cells.max()
+        self.grid = Grid.down_to(spacing, cells, options.level)
+        self.data = Dataset(Spline(self.grid.widths))
+        self.starts = thorough_starts(self.grid.widths, space.rng)
+
+    @property
+    def widths(self) -> Array:
+        return self.grid.widths
+
+    def run(self) -> Search:
+        archive, data = self.space.archive, self.data
+        yield self._initial_points()  # Step 0.
+        while True:
+            data.absorb(archive)
+            data.support_limit = _SUPPORT_PER_EVALUATION * len(archive)
+            values = tamed(archive.values)
+            for step in self.steps(data.spline.fit(values), values):  # Step 1.
+                if step.kind is Kind.INACTIVATED:
+                    data.add_support(step.point)  # Step 5.
+                elif step.kind is not Kind.REFINEMENT:
+                    data.add_pending(step.point)  # Steps 6 and 7.
+                elif self.grid.level < self.grid.last_level:
+                    self.grid.level += 1  # Step 8.
+                else:
+                    return (yield from self._finish())
+            yield data.pending
+            if len(archive) >= MAX_POINTS:
+                return Stop(f"the spline is at its limit of {MAX_POINTS:,} points", success=False)
+
+    def steps(self, p: Cubic, values: Array) -> Iterator[Step]:
+        """Steps 2 to 4, and the choice among steps 5 to 8, until a batch is pending."""
+        data, options, setbacks = self.data, self.options, 0
+        while len(data.pending) < self.space.batch_size and setbacks < _MAX_SETBACKS:
+            function = self._search_function(values)
+            for _ in range(setbacks):
+                function = function.bolder()
+            x = minimise(function, p, data, self.starts)[0]
+            if options._restricts_trust and isinstance(function, WithTarget):
+                x = trust_restricted(x, function.target, p, data)
+            if options._on_grid:
+                step = step_on_grid(x, function, p, data, self.grid, options.defer_support)
+            else:
+                step = step_off_grid(x, data, self.grid)
+            # Pending values may make a finer grid needless: fill the batch from farther afield.
+            if step.kind is Kind.REFINEMENT and len(data.pending):
+                setbacks += 1
+            else:
+                yield step
+
+    def _initial_points(self) -> Array:
+        space, grid = self.space, self.grid
+        if not self.options._on_grid:
+            return corners(space.dim)
+        start = space.rng.random(space.dim) if space.x0 is None else space.x0
+        return grid.stencil(grid.quantise(start))
+
+    def _search_function(self, values: Array) -> SearchFunction:
+        spread, level = float(np.ptp(values)) or 1.0, max(self.grid.level, 1)
+        if self.space.target is not None:
+            return WithTarget(self.space.target, 0.01 * spread)
+        curvature, slope = self.options.curvature or spread / 2, self.options.slope or spread / 20
+        return WithoutTarget(level * curvature, level * slope)  # Eq. (32).
+
+    def _finish(self) -> Search:
+        if self.options.polish:
+            archive = self.space.archive
+            best = archive.points[tamed(archive.values).argmin()]
+            polisher = Polisher(self.space, self.options.tol)
+            yield from polisher.descend(best, 1 / self.grid.counts.max())
+        return Stop("the search function has no new point to offer at the last grid level")
+
+
+METHOD = Method(name="dogs-z", options=Options, search=search)

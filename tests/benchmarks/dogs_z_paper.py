@@ -1,0 +1,108 @@
+"""Tables 1 and 2 and the appendix of Beyhaghi and Bewley (2017), beside ours."""
+
+import argparse
+
+import numpy as np
+
+from dfo_shared.method import Method
+from dfo_shared.run.solver import Solver
+from dogs_z import Options
+from dogs_z.search import Published
+
+
+def styblinski_tang(x):
+    return (x**4 - 16 * x**2 + 5 * x).sum() / 2 + 39.1660 * len(x)
+
+
+def schwefel(x):
+    return 418.9829 * len(x) - x @ np.sin(np.sqrt(x))
+
+
+# Function, bounds, evaluations of Algorithms 1, 1A, 1B and 2, and support points of 1B and 2.
+TABLES = {
+    "Styblinski-Tang 2": (styblinski_tang, [(-5, 5)] * 2, (37, 37, 22.25, 20.25), (7.25, 8.25)),
+    "Styblinski-Tang 3": (styblinski_tang, [(-5, 5)] * 3, (70, 67, 43.75, 35.25), (31.5, 29.5)),
+    "Styblinski-Tang 4": (styblinski_tang, [(-5, 5)] * 4, (149, 149, 80.25, 58), (83.75, 65.75)),
+    "Styblinski-Tang 5": (
+        styblinski_tang, [(-5, 5)] * 5, (284, 282, 150.25, 114.25), (232.5, 220.75)
+    ),
+    "Schwefel 2": (schwefel, [(0, 500)] * 2, (30, 30, 25.25, 22.25), (9.25, 9.75)),
+    "Schwefel 3": (schwefel, [(0, 500)] * 3, (78, 79, 34.75, 29.25), (60.25, 59.5)),
+    "Schwefel 4": (schwefel, [(0, 500)] * 4, (222, 222, 103.25, 83), (211.75, 202.75)),
+    "Table 2": (
+        styblinski_tang, [(-2.91, 5)] * 2 + [(-5, 5)] * 2, (173, 173, 100.5, 87.75),
+        (131.25, 116.25),
+    ),
+}  # fmt: skip
+
+
+def run(fun, bounds, options, **keywords):
+    """The result, and the data set as the run left it."""
+    loops = []
+
+    def search(space, options):
+        loops.append(Published(space, options))
+        return loops[0].run()
+
+    solver = Solver(Method(name="dogs-z", options=Options, search=search))
+    return solver.minimize(fun, bounds, options=options, **keywords), loops[0].data
+
+
+def means(fun, bounds, options, starts, **keywords):
+    """Evaluations, support points left (corners included) and best value, over random starts."""
+    rows = []
+    for seed in range(starts):
+        result, data = run(fun, bounds, options, seed=seed, **keywords)
+        corners_left = 2 ** len(bounds) - (data.evaluated % 1 == 0).all(axis=1).sum()
+        rows.append((result.nfev, len(data.support) + corners_left, result.fun))
+    return np.mean(rows, axis=0)
+
+
+def print_tables(names, starts):
+    print("| Problem | 1 | 1A | 1B | 2 | 2 over paper | Support, 1B | Support, 2 | 2 as printed |")
+    print("|---|" + "--:|" * 8)
+    for name in names:
+        fun, bounds, evaluations, supports = TABLES[name]
+        # Algorithms 1 and 1A start from the corners, so they have one run each.
+        ours = [
+            means(fun, bounds, Options.paper(algorithm=algorithm), count, target=0)
+            for algorithm, count in (("1", 1), ("1A", 1), ("1B", starts), ("2", starts))
+        ]
+        printed = means(fun, bounds, Options.paper(defer_support=False), starts, target=0)
+        cells = [
+            f"{row[0]:.0f} ({paper:.0f})" for row, paper in zip(ours, evaluations, strict=True)
+        ]
+        cells.append(f"{ours[3][0] / evaluations[3]:.2f}")
+        cells += [
+            f"{row[1]:.0f} ({paper:.0f})" for row, paper in zip(ours[2:], supports, strict=True)
+        ]
+        print(f"| {name} | {' | '.join(cells)} | {printed[0]:.0f} |", flush=True)
+
+
+def print_appendix(starts):
+    """The paper's K₀ = 50 and L₀ = 5 have no units: take the box's side as 1, then as 10."""
+    print("\n| Variables | K₀, L₀ | From 0.5: evaluations, value | Random starts: the same |")
+    print("|--:|---|--:|--:|")
+    for dim in (2, 3, 4):
+        for curvature, slope in ((50, 5), (5000, 50), (None, None)):
+            options = Options.paper(curvature=curvature, slope=slope)
+            problem = styblinski_tang, [(-5, 5)] * dim, options
+            given = means(*problem, 1, x0=[0.5] * dim, max_evals=50 * dim)
+            random = means(*problem, starts, max_evals=50 * dim)
+            print(
+                f"| {dim} | {f'{curvature}, {slope}' if slope else 'unset'} "
+                f"| {given[0]:.0f}, {given[2]:.2f} | {random[0]:.0f}, {random[2]:.2f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", help=f"any of: {', '.join(TABLES)}, appendix")
+    parser.add_argument("--starts", type=int, default=20)
+    arguments = parser.parse_args()
+    chosen = arguments.rows or [*TABLES, "appendix"]
+    print(f"Means over {arguments.starts} starts; the paper's figure is in brackets.\n")
+    print_tables([name for name in chosen if name != "appendix"], arguments.starts)
+    if "appendix" in chosen:
+        print_appendix(arguments.starts)
