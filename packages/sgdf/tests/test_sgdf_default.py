@@ -161,3 +161,15 @@ def test_the_polish_runs_up_to_max_polish_dim():
 def test_a_rule_past_the_limit_is_refused_with_its_size():
     with pytest.raises(ValueError, match=r"level-4 rule in 40 variables has [\d,]+ nodes"):
         sgdf.minimize(sum, [(0, 1)] * 40, options={"level": 4})
+
+
+@pytest.mark.parametrize("dim", [2, 14])
+def test_values_whose_differences_overflow_are_minimised(dim):
+    result = sgdf.minimize(lambda x: 1.7e308 * np.sin(9 * x.sum()), [(0, 1)] * dim, options=BARE)
+    assert result.fun < -1.69e308
+
+
+@pytest.mark.parametrize("tol", [1e-300, 0.9])
+def test_any_tol_spends_the_budget(tol):
+    result = sgdf.minimize(lambda x: (x[0] - 0.2) ** 2, [(0, 1)] * 2, options={"tol": tol, **BARE})
+    assert result.status is sgdf.Status.MAX_EVALS

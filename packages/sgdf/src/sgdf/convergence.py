@@ -38,8 +38,8 @@ def converge(
             break
 
         model = Quadratic.first(star, rises) if model is None else model.updated(star, rises)
-        if not np.isfinite(model.hessian).all():
-            return lowest(x, node)
+        if not (np.isfinite(model.hessian).all() and np.isfinite(model.gradient).all()):
+            return lowest(x, node)  # The values' differences overflow.
         step, slope = model.newton_step()
         z = x
         if np.abs(step).max() >= tol and -slope > noise:

@@ -10,6 +10,9 @@ import numpy as np
 from dfo_shared.kernels.jit import Array
 from dfo_shared.method import Steps
 
+LEAST_TOL = 1e-15
+"""A shorter step is lost in rounding."""
+
 
 class Point(NamedTuple):
     """An evaluated point. A failure has the value infinity, so that it compares as the worst."""
@@ -93,7 +96,7 @@ def parabolic_search(x: Point, step: Array, slope: float, width: int) -> Steps[P
         t = _next_length(ts, fs, best, slope)
         settled = min(abs(t - other) for other in ts) < 0.05 * ts[best]
         is_falling = best == len(ts) - 1
-        if settled or (len(ts) > _PATIENCE + 1 and not is_falling):
+        if settled or math.isnan(t) or (len(ts) > _PATIENCE + 1 and not is_falling):
             break
         trials = np.array([t])
     return seen[ts[best]]

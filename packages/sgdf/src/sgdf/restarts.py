@@ -11,10 +11,10 @@ from dfo_shared.method import Space, Steps
 from sgdf.axes import is_additive, search_axes
 from sgdf.convergence import converge
 from sgdf.gravity import Rule
-from sgdf.line_search import Point, evaluate, lowest
+from sgdf.line_search import LEAST_TOL, Point, evaluate, lowest
 from sgdf.options import Options
 from sgdf.probing import Prober
-from sgdf.starts import empty_place, hop_reach, isolated_low, survey
+from sgdf.starts import empty_place, has_ripples, hop_reach, isolated_low, survey
 from sgdf.weights import WEIGHTINGS
 from sgdf.workers import keep_busy
 
@@ -24,7 +24,8 @@ _WIDE = 0.55
 _SCOUT = 0.3
 _FIRST_DESCENT = 0.2
 _LATER_DESCENT = 0.15
-_PROBE_SHARE = 1.5
+_PROBE_SHARE = 0.1
+_HOPS = 0.5
 _WIN = 0.3
 _RISE = 4
 
@@ -37,7 +38,7 @@ class Restarts:
     """
 
     def __init__(self, space: Space, options: Options) -> None:
-        self._space, self._tol = space, options.tol or _TOL
+        self._space, self._tol = space, max(options.tol or _TOL, LEAST_TOL)
         self._weigh = WEIGHTINGS[options.weighting]
         self._prober = Prober(space, options, self._tol)
         polishes = options.polish and space.dim <= options.max_polish_dim
@@ -56,7 +57,9 @@ class Restarts:
         yield from self._begin()
         moves = self._scout, self._probe, self._hop
         # Chance finds a well among few variables, and only a trend can among many.
-        shares = np.array([1, _PROBE_SHARE * (dim / 4) ** 2, 1])
+        shares = np.array([1, min((dim / 4) ** 4, 20), 1])
+        if not (yield from has_ripples(self._space, self._best())):
+            shares *= [1, _PROBE_SHARE, _HOPS]
         # A scout is cheap only with the polish, and only then goes first.
         spent = 5.0 * dim * np.array([0, 1, 1] if self._polisher else [1, 0, 1])
         while True:

@@ -5,7 +5,7 @@ import numpy as np
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Method, Search, Space, Stop
 from sgdf.gravity import Rule, radius_holding
-from sgdf.line_search import evaluate, greedy_search, lowest
+from sgdf.line_search import LEAST_TOL, evaluate, greedy_search, lowest
 from sgdf.options import Options
 from sgdf.restarts import Restarts
 from sgdf.starts import survey
@@ -22,7 +22,7 @@ def published(space: Space, options: Options) -> Search:
     """Algorithm 1. The numbers in the comments are its lines."""
     rule = Rule.of(space.dim, options.level)
     weigh = WEIGHTINGS[options.weighting]
-    tol = options.tol or 1e-8
+    tol = max(options.tol or 1e-8, LEAST_TOL)
 
     whole = yield from survey(space, rule, weigh)
     z = yield from evaluate(whole.centre_of_gravity)  # 2

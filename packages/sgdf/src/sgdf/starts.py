@@ -60,6 +60,14 @@ def isolated_low(space: Space, visited: Array) -> tuple[Point, float] | None:
     return Point(points[row], float(values[row])), float(room[row])
 
 
+def has_ripples(space: Space, minimum: Point) -> Steps[bool]:
+    """Whether the values fail to rise steadily along a short line from `minimum` into the cube."""
+    direction = np.abs(space.rng.standard_normal(space.dim)) * np.where(minimum.x < 0.5, 1, -1)
+    lengths = np.linspace(0.02, 0.15, 6)[:, None] / np.linalg.norm(direction)
+    values = yield minimum.x + lengths * direction
+    return bool((np.diff(values, prepend=minimum.value) < 0).any())
+
+
 def hop_reach(space: Space, best: Point, minima: list[Point]) -> float:
     """A random share of the way to one of the next best minima: the scale of the ripples."""
     others = [m for m in minima if np.linalg.norm(m.x - best.x) > 1e-3]
