@@ -140,6 +140,18 @@ def test_the_shortest_runs_have_a_finite_surrogate(max_evals):
     assert np.isfinite(result.surrogate(result.x))
 
 
+def test_values_near_overflow_give_a_finite_surrogate():
+    result = smolyak_sgo.minimize(lambda x: 1e307 * bowl(x), [(0, 1)] * 2, max_evals=100)
+    assert result.surrogate([0.9, 0.1]) == pytest.approx(1e307 * bowl(np.array([0.9, 0.1])), 0.01)
+
+
+@pytest.mark.parametrize("polish", [True, False])
+def test_more_workers_than_a_small_grid_has_points_stay_busy(polish):
+    options = {"batch_size": 32, "polish": polish}
+    result = smolyak_sgo.minimize(rugged, [(0, 1)] * 2, max_evals=640, options=options)
+    assert result.nfev / result.nit > 24
+
+
 def test_lynx_hare_is_fitted_within_one_percent():
     problem = PROBLEMS["lynx-hare"]
     result = smolyak_sgo.minimize(

@@ -7,6 +7,7 @@ from dfo_shared.local.polish import Minimum
 from dfo_shared.local.values import tamed
 from dfo_shared.method import Space, Steps
 from smolyak_sgo.box import Box
+from smolyak_sgo.hierarchy import level_for
 from smolyak_sgo.options import Options
 from smolyak_sgo.patch import Patch
 from smolyak_sgo.refinement import probe, sketch
@@ -21,7 +22,8 @@ class Contraction:
     def __init__(self, space: Space, options: Options, level: int) -> None:
         self._space, self._options = space, options
         # Level 2 holds every quadratic; past it, a smaller box buys more than a higher degree.
-        self._level = min(level, max(options.initial_level, 2))
+        busy = level_for(space.dim, 3 * space.batch_size)
+        self._level = min(level, max(options.initial_level, 2, busy))
         self.minima: list[Minimum] = []
 
     def descend(self, start: Array, radius: float) -> Steps[Minimum]:

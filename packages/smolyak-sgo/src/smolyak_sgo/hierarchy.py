@@ -36,6 +36,11 @@ def grid_size(dim: int, level: int) -> int:
     return size
 
 
+def level_for(dim: int, count: int) -> int:
+    """Return the lowest level, from 1, whose grid has `count` points, or the highest there is."""
+    return next((k for k in range(1, MAX_LEVEL) if grid_size(dim, k) >= count), MAX_LEVEL)
+
+
 def check_size(dim: int, level: int, name: str) -> None:
     """Refuse a grid past the limits, naming the argument to lower."""
     if level > MAX_LEVEL:

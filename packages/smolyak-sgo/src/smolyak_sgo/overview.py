@@ -11,7 +11,7 @@ from dfo_shared.kernels.jit import Array
 from dfo_shared.local.values import usable
 from dfo_shared.method import Space
 from smolyak_sgo.box import Box
-from smolyak_sgo.hierarchy import Hierarchy, grid_size, spread
+from smolyak_sgo.hierarchy import Hierarchy, level_for, spread
 from smolyak_sgo.surrogate import ChebyshevSurrogate
 
 _MOST_TERMS = 200
@@ -22,10 +22,8 @@ _CELLS = 64
 def overview(space: Space) -> ChebyshevSurrogate:
     """Return a polynomial, of the degree that they can bear, near all the usable samples."""
     points, values = _thinned(space)
-    count = min(max(len(values) // 2, 2 * space.dim + 1), max(_MOST_TERMS, 2 * space.dim + 1))
-    level = 1
-    while grid_size(space.dim, level) < count:
-        level += 1
+    count = max(min(len(values) // 2, _MOST_TERMS), 2 * space.dim + 1)
+    level = level_for(space.dim, count)
     grid, box = Hierarchy(space.dim, level), Box.unit(space.dim)
     degrees = spread(grid.terms, np.arange(len(grid)), np.arange(2**level + 1), space.dim)
     rows = np.argsort(degrees.sum(axis=1), kind="stable")[1:count]
@@ -35,12 +33,13 @@ def overview(space: Space) -> ChebyshevSurrogate:
     basis = np.tile(weights, (len(values), 1))
     for x, powers in zip(box.to_cube(points).T, degrees[rows].T, strict=True):
         basis *= chebvander(x, powers.max())[:, powers]
-    means, scale = basis.mean(axis=0), np.ptp(values) or 1.0
-    solution = scale * _ridge(basis - means, (values - values.mean()) / scale)
+    means, scale = basis.mean(axis=0), np.abs(values).max() or 1.0
+    values = values / scale
+    solution = _ridge(basis - means, values - values.mean())
 
     coefficients = np.zeros(len(grid))
     coefficients[0], coefficients[rows] = values.mean() - means @ solution, weights * solution
-    return ChebyshevSurrogate(box, grid.terms, coefficients)
+    return ChebyshevSurrogate(box, grid.terms, scale * coefficients)
 
 
 def _thinned(space: Space) -> tuple[Array, Array]:

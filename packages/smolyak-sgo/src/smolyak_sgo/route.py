@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dfo_shared.kernels.jit import Array
-from dfo_shared.local.values import tamed
+from dfo_shared.local.values import tamed, usable
 from dfo_shared.method import Space, Steps
 from smolyak_sgo.box import Box
 
@@ -103,7 +103,10 @@ def _gaps(space: Space, count: int) -> Array:
     """Return random points far from the samples and from each other."""
     candidates = space.rng.random((50 * min(space.dim, 20) + count, space.dim))
     stride = len(space.archive) // _MOST_NEIGHBOURS + 1
-    room = cdist(candidates, space.archive.points[::stride]).min(axis=1)
+    distances = cdist(candidates, space.archive.points[::stride])
+    # Next to a failure, another is likely: such a gap must be much wider to win.
+    nearest_usable = usable(space.archive.values)[::stride][distances.argmin(axis=1)]
+    room = distances.min(axis=1) * np.where(nearest_usable, 1.0, 0.5)
     # Otherwise the corners always win, and a sample there speaks for very little volume.
     to_face = np.minimum(candidates, 1 - candidates).min(axis=1)
     room = np.minimum(room, 2 * math.sqrt(2 * space.dim) * to_face)

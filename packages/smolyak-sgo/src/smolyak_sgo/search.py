@@ -6,7 +6,7 @@ from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Method, Search, Space, Stop
 from smolyak_sgo.box import Box
 from smolyak_sgo.contraction import Contraction
-from smolyak_sgo.hierarchy import check_size
+from smolyak_sgo.hierarchy import check_size, level_for
 from smolyak_sgo.options import Options
 from smolyak_sgo.overview import overview
 from smolyak_sgo.patch import Patch
@@ -16,7 +16,12 @@ from smolyak_sgo.route import Route, best_row, incumbent
 
 def search(space: Space, options: Options) -> Search:
     """Run the published or the tuned loop."""
-    level = options.max_level or max(options.initial_level, 3 if space.dim <= 10 else 2)
+    # Unless it is set: cubic terms where they are few, and enough points for every worker.
+    level = options.max_level or max(
+        options.initial_level,
+        3 if space.dim <= 10 else 2,
+        level_for(space.dim, 3 * space.batch_size),
+    )
     check_size(space.dim, level, "max_level" if level > options.initial_level else "initial_level")
     return (yield from (published if options.as_published else tuned)(space, options, level))
 
