@@ -57,7 +57,7 @@ class Restarts:
         yield from self._begin()
         moves = self._scout, self._probe, self._hop
         # Chance finds a well among few variables, and only a trend can among many.
-        shares = np.array([1, min((dim / 4) ** 4, 20), 1])
+        shares = np.array([1, min((dim / 4) ** 4, 20), 1.0])
         if not (yield from has_ripples(self._space, self._best())):
             shares *= [1, _PROBE_SHARE, _HOPS]
         # A scout is cheap only with the polish, and only then goes first.
