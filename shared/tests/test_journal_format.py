@@ -43,6 +43,12 @@ def test_a_journal_of_format_1_loads_without_its_method():
     assert result.history.bounds == ((0, np.inf), (0.001, 10, "log"), (4, 4))
 
 
+def test_a_json_tool_may_sort_the_keys_and_write_whole_numbers_with_a_point(tmp_path):
+    lines = (json.dumps(json.loads(line, parse_int=float), sort_keys=True) for line in LINES)
+    (path := tmp_path / "run.jsonl").write_text("\n".join(lines))
+    assert_same_run(load(path), load(SAMPLE))
+
+
 def test_an_ending_counts_only_as_the_last_line(tmp_path):
     (path := tmp_path / "run.jsonl").write_text("\n".join(LINES[:-1]))
     assert load(path).status is Status.RUNNING

@@ -61,7 +61,22 @@ def test_other_sizes_get_a_slice_through_the_best_point_for_each_variable(dim):
 def test_a_huge_penalty_does_not_flatten_the_picture():
     result = minimize(lambda x: bowl(x) or 1e30, BOX, max_evals=12)
     assert result.history.values.max() == 1e30
-    assert plot(result).axes[0].get_ylim()[1] < 1e3
+    progress = plot(result).axes[0]
+    assert progress.get_ylim()[1] < 1e3
+    assert np.argmax(result.history.values) + 1 in drawn(progress, "above the scale")[:, 0]
+
+
+def test_a_run_that_keeps_to_a_corner_is_drawn_close_up():
+    result = minimize(sum, [(0, 100)] * 2, max_evals=9, options={"spread": 0.01})
+    left, right = plot(result).axes[1].get_xlim()
+    assert (
+        40
+        < left
+        < result.history.points[:, 0].min()
+        < result.history.points[:, 0].max()
+        < right
+        < 60
+    )
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,9 @@ from dfo_shared.run.result import Result
 try:
     from matplotlib import colormaps
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator, NullFormatter
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 except ImportError as error:
     raise ImportError("pictures need Matplotlib: pip install matplotlib") from error
 
@@ -26,6 +27,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "evaluated": {"marker": "o", "s": 11, "color": "0.25", "alpha": 0.6, "linewidths": 0},
     "infeasible": {"marker": "o", "s": 14, "facecolors": "none", "edgecolors": "#CC79A7"},
     "failed": {"marker": "x", "s": 22, "color": "#D55E00", "linewidths": 1.1, "clip_on": False},
+    "above the scale": {"marker": "^", "s": 14, "color": "0.5", "linewidths": 0},
     "best": {
         "marker": "*",
         "s": 170,
@@ -97,20 +99,36 @@ class _Side:
     def scale(self) -> str:
         return "log" if self.log else "linear"
 
+    def thin_labels(self, axis: Axis) -> None:
+        """On a short log axis, Matplotlib labels so many ticks that they overlap."""
+        if self.log and self.upper < 100 * self.lower:
+            is_short = self.upper < 5 * self.lower
+            axis.set_major_locator(MaxNLocator(4) if is_short else LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+
 
 def _sides(result: Result) -> list[_Side]:
     history, sides = result.history, []
     for index, (lower, upper, *log) in enumerate(history.bounds):
-        seen = np.append(history.points[:, index], np.nan_to_num(result.x[index], nan=lower))
-        seen = seen[np.isfinite(seen)] if np.isfinite(seen).any() else np.ones(1)
-        # An open side ends a little past the points.
-        margin = 0.05 * (np.ptp(seen) or abs(seen[0]) or 1)
-        lower = lower if math.isfinite(lower) else seen.min() - margin
-        upper = upper if math.isfinite(upper) else seen.max() + margin
-        name = history.variables[index] if history.variables else f"x[{index}]"
         if lower < upper:
-            sides.append(_Side(index, name, lower, upper, bool(log)))
+            name = history.variables[index] if history.variables else f"x[{index}]"
+            seen = np.append(history.points[:, index], result.x[index])
+            shown = _range_shown(seen[np.isfinite(seen)], lower, upper, bool(log))
+            sides.append(_Side(index, name, *shown, bool(log)))
     return sides
+
+
+def _range_shown(seen: Array, lower: float, upper: float, log: bool) -> tuple[float, float]:
+    """The bounds, or the small part of them that the points keep to: a model guesses the rest."""
+    warp, unwarp = (np.log, np.exp) if log else (np.asarray, np.asarray)
+    seen = warp(seen if len(seen) else np.clip([1.0], lower, upper))
+    width, spread = warp(upper) - warp(lower), np.ptp(seen)
+    if math.isfinite(width) and not 0 < spread < width / 3:
+        return lower, upper
+    margin = 0.25 * (spread or abs(seen[0]) or 1)
+    low, high = unwarp([seen.min() - margin, seen.max() + margin])
+    return max(low, lower), min(high, upper)
 
 
 def _kinds(result: Result) -> dict[str, Any]:
@@ -121,15 +139,16 @@ def _kinds(result: Result) -> dict[str, Any]:
 
 
 def _draw_values(axes: Axes, result: Result, positions: Array) -> None:
-    """Each value at its position, and the failures along the top."""
+    """Each value at its position. Failures and values above the scale go along the top."""
     values = result.history.values
-    for kind, mask in _kinds(result).items():
-        if mask.any() and kind == "failed":
+    _scale_values(axes, np.append(values, result.fun))
+    above = values > axes.get_ylim()[1]
+    for kind, mask in (_kinds(result) | {"above the scale": above}).items():
+        if mask.any() and kind in ("failed", "above the scale"):
             top = {"transform": axes.get_xaxis_transform(), **_MARKS[kind]}
-            axes.scatter(positions[mask], np.full(mask.sum(), 0.97), label=kind, **top)
+            axes.scatter(positions[mask], np.full(mask.sum(), 0.975), label=kind, **top)
         elif mask.any():
             axes.scatter(positions[mask], values[mask], label=kind, **_MARKS[kind])
-    _scale_values(axes, np.append(values, result.fun))
     axes.spines[["top", "right"]].set_visible(False)
 
 
@@ -141,13 +160,14 @@ def _scale_values(axes: Axes, values: Array) -> None:
         return
     low = values[0]
     usual = values[values - low <= 1e12 * (values[len(values) // 4] - low or math.inf)]
-    high = usual[math.ceil(0.95 * (len(usual) - 1))]
+    most = usual[math.ceil(0.9 * (len(usual) - 1))]
+    high = usual[usual - low <= 3 * (most - low)][-1]
     if low > 0 and high > 30 * low:
         margin = (high / low) ** 0.08
         axes.set(yscale="log", ylim=(low / margin, high * margin))
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
-        margin = 0.08 * (high - low or abs(low) or 1)
+        margin = 0.08 * max(high - low, 1e-9 * abs(low)) or 1
         axes.set_ylim(low - margin, high + margin)
 
 
@@ -167,8 +187,7 @@ def _draw_progress(axes: Axes, result: Result) -> None:
 def _draw_slice(axes: Axes, result: Result, side: _Side, first_in_row: bool) -> None:
     axes.set(xscale=side.scale, xlim=(side.lower, side.upper), xlabel=side.name)
     _draw_values(axes, result, result.history.points[:, side.index])
-    if side.log and side.upper > 10 * side.lower:
-        axes.xaxis.set_minor_formatter(NullFormatter())
+    side.thin_labels(axes.xaxis)
     axes.set_ylabel("value" if first_in_row else "")
     axes.tick_params(which="both", labelleft=first_in_row)
     if math.isnan(result.fun):
@@ -177,7 +196,7 @@ def _draw_slice(axes: Axes, result: Result, side: _Side, first_in_row: bool) -> 
         along = np.sort(np.append(side.samples(200), result.x[side.index]))
         points = np.tile(result.x, (len(along), 1))
         points[:, side.index] = along
-        label = "surrogate, the others at their best"
+        label = "surrogate" if len(result.x) == 1 else "slice of the surrogate"
         axes.plot(along, result.surrogate(points), color="#009E73", linewidth=1.8, label=label)
     axes.scatter(result.x[side.index], result.fun, label="best", **_MARKS["best"])
 
@@ -185,6 +204,8 @@ def _draw_slice(axes: Axes, result: Result, side: _Side, first_in_row: bool) -> 
 def _draw_map(figure: Figure, axes: Axes, result: Result, across: _Side, up: _Side) -> None:
     axes.set(xscale=across.scale, xlim=(across.lower, across.upper), xlabel=across.name)
     axes.set(yscale=up.scale, ylim=(up.lower, up.upper), ylabel=up.name)
+    across.thin_labels(axes.xaxis)
+    up.thin_labels(axes.yaxis)
     columns = [across.index, up.index]
     surface = None if math.isnan(result.fun) else _draw_surface(axes, result, across, up)
     for kind, mask in _kinds(result).items():
@@ -224,4 +245,4 @@ def _add_legend(figure: Figure) -> None:
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=7, frameon=False)

@@ -14,7 +14,7 @@ NUMBER = re.compile(
 )
 _COMMA = re.compile(r"(?<![\d.eEdD])(?=([\d.]+(?:[eEdD][-+]?\d+)?),(\d[\d.]*))", re.ASCII)
 _FOREIGN = re.compile(r"[bcghjklmopruvwxz=:]", re.IGNORECASE)
-_SEPARATORS = re.compile(r"[\s,;]+")
+_SEPARATORS = re.compile(r'[\s,;"]+')
 
 
 def as_number(word: str) -> float | None:

@@ -174,9 +174,10 @@ def _read_header(line: str, name: str) -> Contents:
             f"format {VERSION}: upgrade it"
         )
     for key, kind in _HEADER_TYPES.items():
+        if isinstance(header[key], float) or key == "batch_size":  # A JSON tool may write 7 as 7.0.
+            header[key] = _whole(header, key, least=int(key == "batch_size"))
         if not isinstance(header[key], kind):
             raise ValueError(f"{key!r} is {header[key]!r}")
-    _whole(header, "batch_size", least=1)
     box = read_box(header["bounds"], header["x0"], header["method"], local=True)
     if not all(isinstance(word, str) for word in header["variables"] + header["chosen"]):
         raise ValueError("'variables' and 'chosen' must hold names")
