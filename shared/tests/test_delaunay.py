@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from dfo_shared.kernels.bowyer_watson import exact_determinant, moduli
 from dfo_shared.kernels.delaunay import Delaunay
-from dfo_shared.kernels.empty_spheres import empty_spheres
+from dfo_shared.kernels.empty_spheres import empty_spheres, nearest_distances
 
 seeded = settings(derandomize=True, deadline=None, max_examples=25, database=None)
 seeds = st.integers(0, 2**32 - 1)
@@ -208,3 +208,12 @@ def test_the_linear_programme_matches_highs_with_all_corners_listed(cells):
         for x in points
     ]
     np.testing.assert_allclose(heights(points, sites, np.ones(dim)), expected, atol=1e-7)
+
+
+@seeded
+@given(seeds, st.integers(1, 8), st.integers(0, 40), st.integers(0, 40))
+def test_nearest_distances_match_scipy(seed, dim, point_count, site_count):
+    rng = np.random.default_rng(seed)
+    points, sites, (widths,) = (rng.random((n, dim)) for n in (point_count, site_count, 1))
+    expected = scipy.spatial.distance.cdist(points * widths, sites * widths).min(1, initial=np.inf)
+    np.testing.assert_allclose(nearest_distances(points, sites, widths), expected, atol=1e-14)

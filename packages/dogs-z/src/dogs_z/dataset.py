@@ -1,8 +1,8 @@
 """The set S of Definition 4: evaluated points, support points, and the corners of the box."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from dfo_shared.kernels.empty_spheres import nearest_distances
 from dfo_shared.kernels.jit import Array
 from dfo_shared.run.archive import Archive
 from dogs_z.spline import Spline
@@ -59,19 +59,18 @@ class Dataset:
 
     def distances(self, points: Array, others: Array) -> Array:
         """Dis{x, others} for each of the points."""
-        squares = cdist(points * self.widths, others * self.widths, "sqeuclidean")
-        return np.sqrt(squares.min(axis=1, initial=np.inf))
+        return nearest_distances(points, others, self.widths)
 
     def is_among(self, x: Array, others: Array) -> bool:
         return bool(self.distances(x[None], others)[0] <= _SAME)
 
     def holds(self, x: Array) -> bool:
         """Whether x is in S."""
-        return self.is_among(x, np.vstack([self.sites, np.round(x)]))
+        return self.is_among(x, self._sites_near(x))
 
     def nearest(self, x: Array, others: Array) -> Array:
         """All of the others that are nearest to x."""
-        distances = np.linalg.norm((others - x) * self.widths, axis=1)
+        distances = self.distances(others, x[None])
         return others[distances <= distances.min() + _SAME]
 
     def is_activated(self, x: Array) -> bool:
@@ -79,5 +78,9 @@ class Dataset:
         active = (x == 0) | (x == 1)
         if not active.any():
             return True
-        nearest = self.nearest(x, np.vstack([self.sites, np.round(x)]))
+        nearest = self.nearest(x, self._sites_near(x))
         return bool((nearest[:, active] == x[active]).all())
+
+    def _sites_near(self, x: Array) -> Array:
+        """S, with only the nearest of the corners."""
+        return np.concatenate([self.evaluated, self.support, self.pending, np.round(x)[None]])

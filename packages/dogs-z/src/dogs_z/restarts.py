@@ -15,7 +15,7 @@ _DEPTH = 1.0
 def voids(landscape: Landscape, count: int, rng: np.random.Generator) -> Array:
     """Points that minimise Eq. (7) for a deep target, with the faces all taken as support.
 
-    The squared distance to the nearest point or face stands in for e, which is largest on the faces.
+    The squared distance to the nearest point or face stands in for e, which peaks on the faces.
     """
     data, dim = landscape.data, len(landscape.data.widths)
     points = rng.random((_SAMPLES + count, dim))

@@ -18,6 +18,7 @@ from dogs_z.uncertainty import Samples, minimise
 
 # The targets take turns to lie this far below the best value, on a scale where the values span 1.
 _DEPTHS = (1.0, 0.3, 0.1, 0.01)
+_STARTS = 3
 _FIRST_LEVEL = 4
 _FINEST_SPACING = 2.0**-14
 _SUPPORT_PER_STEP = 3
@@ -36,7 +37,7 @@ class Tuned:
         self.space, self.options = space, options
         self.landscape = Landscape(space, options.learn_scales, thin=options.polish)
         self.polisher = Polisher(space, options.tol)
-        self.starts = Samples(space.rng)
+        self.starts = Samples(space.rng, _STARTS)
         self.depths = itertools.cycle(_DEPTHS if space.target is None else (*_DEPTHS, None))
 
     @property

@@ -15,7 +15,7 @@ from dfo_shared.kernels.polyharmonic import Cubic
 from dogs_z.dataset import Dataset
 from dogs_z.search_functions import SearchFunction
 
-_STARTS = 6
+_CENTROIDS = 5
 _ROUNDS = 2
 _SAMPLES = 200
 _MAX_TRIANGULATED_DIM = 5
@@ -40,8 +40,8 @@ def minimise(function: SearchFunction, p: Cubic, data: Dataset, starts: Starts) 
 class Samples:
     """The best of points scattered over the box and about the lowest points. Lists no simplices."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
+    def __init__(self, rng: np.random.Generator, count: int = 6) -> None:
+        self._rng, self._count = rng, count
 
     def __call__(self, data: Dataset, p: Cubic, function: SearchFunction) -> Array:
         rng, dim, half = self._rng, len(data.widths), _SAMPLES // 2
@@ -52,16 +52,16 @@ class Samples:
         # The squared distance to the nearest site is a cheap guide to e.
         sites = data.sites
         values, heights = p(points * data.widths), data.distances(points, sites) ** 2
-        shortlist = _lowest(function.continuous(values, heights), 2 * _STARTS)
+        shortlist = _lowest(function.continuous(values, heights), 2 * self._count)
         # It misses the ridges of e along the boundary, so a few uniform points go on regardless.
-        shortlist = np.union1d(shortlist, half + np.arange(2 * _STARTS))
+        shortlist = np.union1d(shortlist, half + np.arange(2 * self._count))
         points, values = points[shortlist] * data.widths, values[shortlist]
         centres, squared_radii = empty_spheres(points, sites * data.widths, data.widths)
         heights = squared_radii - ((points - centres) ** 2).sum(axis=1)
         order = np.argsort(function.continuous(values, heights), kind="stable")
         # Starts in one sphere would mostly end at one point.
         distinct = np.unique(squared_radii[order].astype(np.float32), return_index=True)[1]
-        return points[order[np.sort(distinct)[:_STARTS]]]
+        return points[order[np.sort(distinct)[: self._count]]]
 
 
 class Centroids:
@@ -87,7 +87,7 @@ class Centroids:
         centroids, heights, values = table[:, :-2], table[:, -2], table[:, -1]
         stale = np.flatnonzero(np.isnan(values)) if p is self._p else slice(None)
         values[stale], self._p = p(centroids[stale]), p
-        best = _lowest(function.continuous(values, heights), _STARTS - 1)
+        best = _lowest(function.continuous(values, heights), _CENTROIDS)
         # A narrow dip of p beside the best point lies far from the centroids that score well.
         return centroids[[*best, values.argmin()]]
 

@@ -23,15 +23,42 @@ def empty_spheres(points: ArrayLike, sites: ArrayLike, widths: ArrayLike) -> tup
     to `widths`. The points, shape (k, dim), lie in that box.
     """
     points, sites, widths = as_floats(points), np.asarray(sites), as_floats(widths)
-    if not points.shape[1:] == sites.shape[1:] == widths.shape:
+    _check_shapes(points, sites, widths)
+    centres, squared_radii = np.empty_like(points), np.empty(len(points))
+    _solve(points, as_floats(sites.T), widths, centres, squared_radii)
+    return centres, squared_radii
+
+
+def nearest_distances(points: Array, sites: Array, widths: Array) -> Array:
+    """From each point to its nearest site, with each coordinate's difference times its width."""
+    _check_shapes(points, sites, widths)
+    return _nearest_distances(as_floats(points), as_floats(sites), as_floats(widths))
+
+
+def _check_shapes(points: Array, sites: Array, widths: Array) -> None:
+    if widths.ndim != 1 or not points.shape[1:] == sites.shape[1:] == widths.shape:
         raise ValueError(
             f"points, sites and widths have shapes {points.shape}, {sites.shape} and "
             f"{widths.shape}: they must be (k, dim), (n, dim) and (dim,)"
         )
-    generic = widths * (0.1 + 0.8 * (np.sqrt(np.arange(len(widths)) + np.pi) * 100 % 1))
-    centres, squared_radii = np.empty_like(points), np.empty(len(points))
-    _solve(points + _NUDGE * (generic - points), as_floats(sites.T), widths, centres, squared_radii)
-    return centres, squared_radii
+
+
+@kernel(fast=True)
+def _nearest_distances(points: Array, sites: Array, widths: Array) -> Array:
+    count, dim = points.shape
+    columns, squares, nearest = np.empty((dim, count)), np.empty(count), np.full(count, np.inf)
+    for i in range(count):
+        for k in range(dim):
+            columns[k, i] = points[i, k]
+    for j in range(len(sites)):
+        squares[:] = 0.0
+        for k in range(dim):
+            at, width = sites[j, k], widths[k]
+            for i in range(count):
+                squares[i] += ((columns[k, i] - at) * width) ** 2
+        for i in range(count):
+            nearest[i] = squares[i] if squares[i] < nearest[i] else nearest[i]
+    return np.sqrt(nearest)
 
 
 @kernel
@@ -83,9 +110,11 @@ def _solve(
     dim, count = sites.shape
     inverse, costs = np.empty((dim + 1, dim + 1)), np.empty(dim + 1)
     dual, column, direction = np.empty(dim + 1), np.ones(dim + 1), np.empty(dim + 1)
-    powers = np.empty(count)
+    powers, x = np.empty(count), np.empty(dim)
     for row in range(len(points)):
-        x = points[row]
+        for k in range(dim):
+            generic = widths[k] * (0.1 + 0.8 * (np.sqrt(k + np.pi) * 100 % 1))
+            x[k] = points[row, k] + _NUDGE * (generic - points[row, k])
         _corner_simplex(x, widths, inverse, costs)
         for _ in range(100 * (dim + 1)):
             # The sphere is |v - x|² = dual·(v - x, 1), so a site's reduced cost is its power.
