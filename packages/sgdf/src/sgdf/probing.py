@@ -24,7 +24,9 @@ _STRIDE = 0.7
 _SHRINK = 0.86
 _MAX_REACH = 0.7
 _STRETCH = 0.4
+"""How fast the box changes shape: the logarithm of the ratio of its edges in one step."""
 _PATIENCE = 12
+"""Steps with no new best node."""
 _HOPE = 3.0
 _MAX_RISEN_NODES = 300
 
@@ -42,25 +44,19 @@ class Prober:
 
     def __init__(self, space: Space, options: Options, tol: float) -> None:
         self._space, self._tol, self._weigh = space, tol, WEIGHTINGS[options.weighting]
-        self._rules = [Rule.of(space.dim, options.level)]
+        self.rules = [Rule.of(space.dim, options.level)]
         for level in range(options.level + 1, options.level + options.extra_levels + 1):
             if smolyak_quadrature_size(space.dim, level) > _MAX_RISEN_NODES:
                 break
-            self._rules.append(Rule.of(space.dim, level))
+            self.rules.append(Rule.of(space.dim, level))
 
-    def rule(self, rise: int = 0) -> Rule:
-        """The rule `rise` levels above the user's, or the highest allowed."""
-        return self._rules[min(rise, len(self._rules) - 1)]
-
-    def probe(
-        self, x: Array, reach: float, *, rise: int = 0, steps: float = math.inf
-    ) -> Steps[Finding]:
+    def probe(self, x: Array, reach: float, *, steps: float = math.inf) -> Steps[Finding]:
         """Follow the centre of gravity from `x`, until a local method would do better."""
         dim = self._space.dim
         shape, heading, reach = np.eye(dim), np.zeros(dim), max(reach, self._tol)
         best, watch = Point(x, math.inf), _Watch(self._space)
+        rule, *higher = self.rules
         for step in count(1):
-            rule = self.rule(rise)
             turn = np.linalg.qr(self._space.rng.standard_normal((dim, dim)))[0]
             offsets = rule.nodes @ turn
             nodes = np.clip(x + reach / NODE * offsets @ shape, 0, 1)
@@ -69,9 +65,9 @@ class Prober:
             first = int(step == 1)
             best = lowest(best, Point.best_of(nodes[first:], values[first:]))
             if np.isnan(values).all() or (values == values[0]).all():  # The rule sees nothing.
-                rise += 1
-                if self.rule(rise) is rule or best.value < values[0]:
+                if not higher or best.value < values[0]:
                     break
+                rule = higher.pop(0)
                 continue
 
             direction = rule.centre_of_gravity(self._weigh(values)) @ turn

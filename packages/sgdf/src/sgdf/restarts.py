@@ -24,10 +24,8 @@ _WIDE = 0.55
 _SCOUT = 0.3
 _FIRST_DESCENT = 0.2
 _LATER_DESCENT = 0.15
-_PROBE_SHARE = 0.1
-_HOPS = 0.5
 _WIN = 0.3
-_RISE = 4
+"""How much of its cost counts against a turn that lowers the best value."""
 
 
 class Restarts:
@@ -45,7 +43,7 @@ class Restarts:
         self._polisher = Polisher(space, options.tol) if polishes else None
         self._starts: list[Array] = []
         self._minima: list[Point] = []
-        self._probes = 0
+        self._has_probed = False
 
     def run(self) -> Steps[NoReturn]:
         if self._space.batch_size == 1:
@@ -56,10 +54,10 @@ class Restarts:
         archive, dim = self._space.archive, self._space.dim
         yield from self._begin()
         moves = self._scout, self._probe, self._hop
-        # Chance finds a well among few variables, and only a trend can among many.
+        # Shares of the evaluations: chance finds a well in few variables, and only a trend in many.
         shares = np.array([1, min((dim / 4) ** 4, 20), 1.0])
         if not (yield from has_ripples(self._space, self._best())):
-            shares *= [1, _PROBE_SHARE, _HOPS]
+            shares *= [1, 0.1, 0.5]
         # A scout is cheap only with the polish, and only then goes first.
         spent = 5.0 * dim * np.array([0, 1, 1] if self._polisher else [1, 0, 1])
         while True:
@@ -73,7 +71,7 @@ class Restarts:
     def _begin(self) -> Steps[None]:
         """Survey the whole cube, descend once, and search the axes if the function is a sum."""
         space = self._space
-        found = yield from survey(space, self._prober.rule(), self._weigh)
+        found = yield from survey(space, self._prober.rules[0], self._weigh)
         nodes = 0.5 + 0.5 * (star := Rule.of(space.dim, 1).nodes)
         if self._polisher:
             start = lowest((yield from evaluate(found.centre_of_gravity)), found.given)
@@ -95,10 +93,9 @@ class Restarts:
 
     def _probe(self) -> Steps[None]:
         dim = self._space.dim
-        centre = self._space.rng.random(dim) if self._probes else np.full(dim, 0.5)
-        rise = self._probes // _RISE
-        self._probes += 1
-        finding = yield from self._prober.probe(centre, _WIDE, rise=rise)
+        centre = self._space.rng.random(dim) if self._has_probed else np.full(dim, 0.5)
+        self._has_probed = True
+        finding = yield from self._prober.probe(centre, _WIDE)
         if not finding.is_hopeless:
             yield from self._descend(finding.point, finding.reach)
 
