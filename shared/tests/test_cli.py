@@ -230,6 +230,7 @@ def test_a_picture_is_written(run):
         ("absent.py:loss --var k=0:1", "absent.py does not exist"),
         ("broken.py:loss --var k=0:1", "(broken.py, line 2)"),
         ("model.py:los --var k=0:1", "did you mean 'loss'?"),
+        ("model.py:limited --var k=0:1 --var c=0:1", "give --constraints"),
         ("model.py:gain --var k=0:1", "not a function"),
         ("model.py:named --var k=0:1", "takes (c, k, offset=0)"),
         ("model.py:loss --var k=0:1 --catch Nothing", "no such exception"),

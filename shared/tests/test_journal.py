@@ -260,7 +260,7 @@ def test_a_replay_that_differs_by_rounding_pays_for_nothing_again(journal):
     def elsewhere(space, options):
         steps, values = search(space, options), None
         while True:
-            values = yield steps.send(values) * (1 + 1e-13)
+            values = yield steps.send(values) * (1 + 1e-8)
 
     first = minimize(bowl, BOX, max_evals=30, journal=journal)
     resumed = solver_of(elsewhere)(fun := Counted(), BOX, max_evals=33, journal=journal)

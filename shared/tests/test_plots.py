@@ -22,7 +22,7 @@ def modelling(space, options):
 
 
 def drawn(axes, label):
-    (artist,) = (item for item in axes.get_children() if str(item.get_label()).startswith(label))
+    (artist,) = (item for item in axes.get_children() if str(item.get_label()).endswith(label))
     return np.asarray(
         artist.get_xydata() if hasattr(artist, "get_xydata") else artist.get_offsets()
     )

@@ -15,6 +15,7 @@ from typing import Any
 
 from dfo_shared.cli.arguments import read_arguments
 from dfo_shared.cli.console import Console
+from dfo_shared.cli.function import FunctionError
 from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.placement import open_pool
 from dfo_shared.cli.plan import Plan, read_plan
@@ -81,18 +82,16 @@ class _Run:
     def _run(self) -> Result:
         given, setup, task = self._given, self._plan.setup, self._plan.task
         with ExitStack() as stack:
-            pool = open_pool(given, task, stack)
+            pool = open_pool(given, task, stack, self._console.note)
             self._driver = driver = Driver(
                 setup if pool is None else setup.for_workers(pool.size),
                 Journal(self._journal, durable=bool(given.journal)),
             )
             if driver.nfev:
                 self._console.note(f"{given.journal} holds {driver.nfev} evaluations of this run")
-            # Unwound inside the guard, so that a second Ctrl-C does not lose the result.
-            with driver.guarded(), stack.pop_all():
-                return run_to_end(
-                    driver, task, pool, progress=not given.quiet, after_each=self._watch
-                )
+            return run_to_end(
+                driver, task, pool, progress=not given.quiet, after_each=self._watch, cleanup=stack
+            )
 
     def _watch(self, outcome: Outcome) -> None:
         if outcome.error is not None:
@@ -114,7 +113,8 @@ class _Run:
             result.message, code = f"interrupted by {signal.Signals(number).name}", 128 + number
         else:
             console.say(f"error: {_describe(error)}")
-            code = 2 if isinstance(error, CannotStart) else 1
+            unusable = isinstance(error, FunctionError) and not result.nfev
+            code = 2 if unusable or isinstance(error, CannotStart) else 1
         if not result.nfev:
             self._forget()
             if code > 128:

@@ -2,6 +2,7 @@
 
 import logging
 from argparse import Namespace
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -14,19 +15,23 @@ from dfo_shared.run.pools import Pool, Task, count_workers, read_workers
 _CONNECT_SECONDS = 10
 
 
-def open_pool(given: Namespace, task: Task, stack: ExitStack) -> Pool | None:
+def open_pool(
+    given: Namespace, task: Task, stack: ExitStack, note: Callable[[str], None]
+) -> Pool | None:
     """The pool for `task`. Once `stack` unwinds, none of its programs is running."""
+    if isinstance(task, Program) and not task.work_dir.exists():
+        stack.callback(_tidy, task)
     if given.dask is not None:
         client = stack.enter_context(_connect(given.dask))
+        if not client.nthreads():
+            note("the cluster has no workers yet; set --batch-size to the number that it will have")
         if isinstance(task, Program):
-            stack.callback(_tidy, task)
             stack.callback(_stop_on_cluster, client, task.run)
         return read_workers(client, task)
     workers = count_workers(1 if given.workers is None else given.workers)
     if not isinstance(task, Program):
         return read_workers(workers, task)
     # A thread can wait for a program, and no signal can come between its start and its listing.
-    stack.callback(_tidy, task)
     threads = stack.enter_context(ThreadPoolExecutor(workers))
     stack.callback(stop_run, task.run)
     return read_workers(threads, task)

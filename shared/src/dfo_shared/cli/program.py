@@ -5,7 +5,6 @@ import math
 import os
 import re
 import shutil
-import tempfile
 import uuid
 from argparse import Namespace
 from collections.abc import Sequence
@@ -46,8 +45,8 @@ class Program:
         return [self._evaluate(x) for x in points]
 
     def _evaluate(self, x: Array) -> Outcome:
-        self.work_dir.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="eval-", dir=self.work_dir))
+        folder = self.work_dir / f"eval-{uuid.uuid4().hex[:12]}"
+        folder.mkdir(parents=True)
         outcome = None
         try:
             code = run_process(self._prepare(folder, x), folder, self.timeout, self.run)
@@ -95,9 +94,8 @@ def error_tail(folder: Path, count: int) -> list[str]:
     """The last lines of the error output that `folder` keeps."""
     if not (folder / STDERR).is_file():
         return []
-    return [
-        line.strip()[:200] for line in itertools.islice(lines_backwards(folder / STDERR), count)
-    ][::-1]
+    lines = list(itertools.islice(lines_backwards(folder / STDERR), count))
+    return [line.strip()[:200] for line in reversed(lines)]
 
 
 def kept_folder(error: str | None) -> Path | None:

@@ -16,10 +16,6 @@ BoundsLike: TypeAlias = Bounds | Iterable[Sequence[float | str | None]] | None
 # away every step of the start's own size.
 _AS_GOOD_AS_INFINITE = 1e12
 
-# Points closer than this in the unit cube are one point, computed in two ways. It leaves room for
-# the last bit of one BLAS to grow through an ill-conditioned solve.
-_ROUNDING = 1e-9
-
 
 class Box:
     """Bounds, some log-scaled and some fixed. Only the free variables have unit coordinates.
@@ -60,9 +56,9 @@ class Box:
         return tuple((low, high, "log") if log else (low, high) for low, high, log in rows)
 
     @property
-    def rounding(self) -> Array:
-        """How far apart in each unit coordinate two computations of one point may fall."""
-        return _ROUNDING + 4 * np.spacing(np.abs(self._origin)) / self.scale
+    def resolution(self) -> Array:
+        """A few of the user's last digits, in unit coordinates."""
+        return 4 * np.spacing(np.abs(self._origin)) / self.scale
 
     def holds(self, points: Array) -> NDArray[np.bool_]:
         """Whether each coordinate is finite and, but for rounding, within its bounds."""

@@ -12,6 +12,9 @@ from dfo_shared.run.box import Box
 from dfo_shared.run.evaluation import Outcome
 from dfo_shared.run.result import Record
 
+# This close to an adopted point in the unit cube, a point is the same one, computed another way.
+_ROUNDING = 1e-9
+
 
 @dataclass(eq=False)
 class Trial:
@@ -30,8 +33,8 @@ class Trial:
 class Neighbours:
     """Finds the points that differ from a given one only by rounding."""
 
-    def __init__(self, points: Sequence[Array], box: Box) -> None:
-        self._rounding = box.rounding
+    def __init__(self, points: Sequence[Array], box: Box, tolerance: float) -> None:
+        self._rounding = tolerance + box.resolution
         self._tree = KDTree(box.to_unit(np.array(points)) / self._rounding)
 
     def of(self, unit: Array) -> list[int]:
@@ -102,7 +105,7 @@ class Ledger:
                 self.unasked.add(row)
         if records and self._adopted and self._box.dim:
             points, rows = list(self._adopted.values()), list(self._adopted)
-            self._neighbours = Neighbours(points, self._box), rows
+            self._neighbours = Neighbours(points, self._box, _ROUNDING), rows
 
     def _append(self, x: Array, unit: Array, outcome: Outcome) -> int:
         row = self._rows[x.tobytes()] = len(self.archive)

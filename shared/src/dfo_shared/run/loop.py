@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import closing, nullcontext, suppress
+from contextlib import ExitStack, suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -30,10 +30,16 @@ def run_to_end(
     progress: bool = False,
     after_each: Callable[[Outcome], None] | None = None,
     after_batch: Callable[[Driver], None] | None = None,
+    cleanup: ExitStack | None = None,
 ) -> Result:
-    """Run until the driver is done. An exception leaves with the run so far as its `result`."""
+    """Run until the driver is done. An exception leaves with the run so far as its `result`.
+
+    The pool is closed and `cleanup` unwinds before the result is built, which can take a while.
+    """
     with driver.guarded():
-        with progress_bar(driver, progress) as show, closing(pool) if pool else nullcontext():
+        with cleanup or ExitStack() as stack, progress_bar(driver, progress) as show:
+            if pool is not None:
+                stack.callback(pool.close)
 
             def tell(trial: Trial, outcome: Outcome) -> None:
                 driver.tell(trial, outcome)

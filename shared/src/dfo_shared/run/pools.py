@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any, TypeAlias
@@ -23,7 +24,7 @@ class WorkerDied(Exception):
     """The process that held an evaluation is gone. That costs the evaluation, not the run."""
 
 
-class Pool:
+class Pool(ABC):
     """Runs a task on some points at a time."""
 
     size: int
@@ -33,17 +34,19 @@ class Pool:
         """How many jobs to keep in flight. One that waits here can still be called off."""
         return self.size
 
+    @abstractmethod
     def submit(self, points: Array) -> Job:
-        raise NotImplementedError
+        """Start the task on `points`."""
 
+    @abstractmethod
     def collect(self, job: Job) -> list[Outcome]:
         """The outcomes of a finished job."""
-        return job.result()
 
     def withdraw(self, job: Job) -> bool:
         """Call a job off, unless it may have started."""
         return False
 
+    @abstractmethod
     def close(self) -> None:
         """End whatever is still running, as far as that can be done."""
 

@@ -9,6 +9,10 @@ from dfo_shared.run.journal_format import Entry
 from dfo_shared.run.ledger import Neighbours, Trial
 from dfo_shared.run.result import Record
 
+# How far in the unit cube a point may be from its record. A last bit grows through a method's
+# solves, and a generous limit costs little: a replay that does not drift never consults it.
+_DRIFT = 1e-6
+
 
 class Replay:
     """A journal's records, each handed out once.
@@ -59,7 +63,7 @@ class Replay:
 
     @cached_property
     def _neighbours(self) -> Neighbours:
-        return Neighbours([entry.record.x for entry in self._entries], self._box)
+        return Neighbours([entry.record.x for entry in self._entries], self._box, _DRIFT)
 
     def _give_up(self, reach: int) -> list[Record]:
         passed = self._unused.intersection(range(self._reached, reach))

@@ -2,8 +2,10 @@
 
 import inspect
 import math
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 from dfo_shared.run.driver import Driver
@@ -58,15 +60,30 @@ def progress_bar(driver: Driver, shown: bool) -> Iterator[Callable[[], None]]:
     from tqdm import tqdm
 
     budget = driver.setup.max_evals
-    total = budget if math.isfinite(budget) else None
-    name = driver.setup.method.name
-    # By default tqdm learns from a burst of quick evaluations to skip the slow ones after it.
-    with tqdm(total=total, initial=driver.nfev, desc=name, unit="eval", miniters=1) as bar:
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    with ExitStack() as stack:
+
+        @cache
+        def bar() -> Any:
+            opened = tqdm(
+                total=budget if math.isfinite(budget) else None,
+                initial=driver.nfev,
+                desc=driver.setup.method.name,
+                unit="eval",
+                mininterval=0.1 if on_terminal else 1.0,
+                miniters=1,  # Else tqdm learns from quick evaluations to skip the slow ones.
+                leave=False,
+            )
+            return stack.enter_context(opened)
 
         def update() -> None:
             if (best := driver.best) is not None and best.outcome.error is None:
                 note = " (infeasible)" if best.outcome.violation > 0 else ""
-                bar.set_postfix_str(f"best {best.outcome.value:.7g}{note}", refresh=False)
-            bar.update(driver.nfev - bar.n)
+                bar().set_postfix_str(f"best {best.outcome.value:.7g}{note}", refresh=False)
+            bar().leave = True
+            bar().update(driver.nfev - bar().n)
 
+        # A run that fails at once leaves no bar above its error, and a log cannot take one back.
+        if on_terminal:
+            bar()
         yield update
