@@ -81,14 +81,15 @@ def error(problem, method, size, seed):
     return max(float(found - fun(minimiser)), FLOOR)
 
 
-def measure(passes, keep):
+def measure(passes, large, keep):
     """The mean error by problem, method and N. Runs found in `keep` are not repeated."""
     lines = keep.read_text().splitlines() if keep and keep.exists() else []
     errors = {tuple(run): value for *run, value in map(json.loads, lines)}
     means = {}
     for size, problem, method in itertools.product(passes, PROBLEMS, METHODS):
-        if size < 300 and len(PROBLEMS[problem][1]) > 4:
-            continue  # the first grid alone is about that large
+        dim = len(PROBLEMS[problem][1])
+        if (size < 300 and dim > 4) or (size > 1000 and dim not in large):
+            continue  # the first grid has about 2 d**2 points, and the largest runs are slow
         runs = [(problem, method, size, seed) for seed in range(passes[size])]
         for run in runs:
             if run not in errors:
@@ -119,15 +120,18 @@ def draw(means, sizes, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="N from 100 to 10,000")
+    parser.add_argument(
+        "--large", type=int, nargs="*", default=[10], help="the d that get N = 10,000"
+    )
     parser.add_argument("--keep", type=Path, help="a file of finished runs, to resume from")
     parser.add_argument("--figure", help="where to draw the paper's figures 5 and 6")
     args = parser.parse_args()
-    passes = {100: 3, 300: 3, 1000: 3, 3000: 1, 10_000: 1} if args.full else {300: 1, 1000: 1}
-    means = measure(passes, args.keep)
+    passes = {100: 3, 300: 1, 1000: 3, 10_000: 1} if args.full else {300: 1, 1000: 1}
+    means = measure(passes, args.large, args.keep)
     for size in (size for size in passes if size in (1000, 10_000)):
         print(f"\nMean error at N = {size:,}, over {passes[size]} shift(s)\n")
         print("| Function, d |", " | ".join(METHODS), "|\n" + "|---" * 5 + "|")
-        for problem in PROBLEMS:
+        for problem in (name for name in PROBLEMS if (name, "degree 5", size) in means):
             row = [means[problem, method, size] for method in METHODS]
             cells = [f"**{e:.1e}**" if e <= 1.01 * min(row) else f"{e:.1e}" for e in row]
             print(f"| {problem} |", " | ".join(cells), "|")

@@ -4,7 +4,7 @@ Every macro cell is filled with tiny crosses of thicknesses a and b, sheared by 
 homogenised elasticity tensor is computed on a sparse grid and interpolated, and the interpolant's
 gradients drive the search for the stiffest design that uses half of the material.
 
-Run `python cantilever.py [figure.png]`. It needs Matplotlib, and takes a minute or two.
+Run `python cantilever.py [figure.png]`. It needs Matplotlib, and takes about two minutes.
 """
 
 from __future__ import annotations
@@ -68,7 +68,7 @@ class Design:
 
 def design(beam: Cantilever, model: Interpolant, rounds: int = 6, steps: int = 100) -> Design:
     """Solve problem (10) by an augmented Lagrangian, with L-BFGS-B for the bounds."""
-    began, count, box = time.perf_counter(), int(np.prod(beam.shape)), model.grid.bounds
+    began, count, box = time.process_time(), int(np.prod(beam.shape)), model.grid.bounds
     cells = np.zeros((count, len(box)))
     cells[:, :2] = 1 - np.sqrt(1 - VOLUME)
     multiplier, penalty, solves = 2.0, 20.0, 0
@@ -96,7 +96,7 @@ def design(beam: Cantilever, model: Interpolant, rounds: int = 6, steps: int = 1
 
     # Designs compare fairly only at exactly the same volume.
     cells = thickened(optimize.brentq(lambda f: excess_volume(thickened(f))[0], 0.5, 2))
-    modelled, seconds = modelled_compliance(beam, model, cells)[0], time.perf_counter() - began
+    modelled, seconds = modelled_compliance(beam, model, cells)[0], time.process_time() - began
     return Design(cells, modelled, beam.compliance(true_tensors(cells))[0], solves, seconds)
 
 
@@ -122,7 +122,7 @@ def main() -> None:
 
     beam = Cantilever(*args.cells)
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
-    print("| Parameters | Points | Degree | Modelled | True | Macro solves | Seconds |")
+    print("| Parameters | Points | Degree | Modelled | True | Macro solves | CPU seconds |")
     print("|---|---|---|---|---|---|---|")
     for dim, level, row in zip((2, 3), args.levels, axes, strict=True):
         for model, ax in zip(tensor_models(dim, level), row, strict=True):

@@ -22,10 +22,10 @@ GRADING = np.array([0.12, 0.76, 0.12])
 
 
 @cache
-def shape_gradients(order: int) -> tuple[Floats, Floats]:
-    """Gauss weights, and gradients (point, direction, node) of the unit square's element."""
-    points, weights = legendre.leggauss(order + 1)
-    shapes = np.linalg.inv(polynomial.polyvander(np.linspace(0, 1, order + 1), order))
+def shape_gradients() -> tuple[Floats, Floats]:
+    """Gauss weights, and gradients (point, direction, node) of the unit square's 9-node element."""
+    points, weights = legendre.leggauss(3)
+    shapes = np.linalg.inv(polynomial.polyvander([0, 0.5, 1], 2))
     value = polynomial.polyval((points + 1) / 2, shapes).T
     slope = polynomial.polyval((points + 1) / 2, polynomial.polyder(shapes)).T
     gradients = np.stack([np.kron(slope, value), np.kron(value, slope)], axis=1)
@@ -54,7 +54,7 @@ def homogenized(a: float, b: float, angle: float = 0.0, grading: Floats = GRADIN
     nodes = np.unique(nodes, return_inverse=True)[1].reshape(len(i), 9)
     dofs = (2 * nodes[:, :, None] + np.arange(2)).reshape(len(i), 18)
 
-    weights, reference = shape_gradients(2)
+    weights, reference = shape_gradients()
     gradients = reference / np.column_stack([widths[i], heights[j]])[:, None, :, None]
     gradients[:, :, 1] -= np.tan(angle) * gradients[:, :, 0]
     strains = strain_matrices(gradients)
@@ -73,27 +73,29 @@ def homogenized(a: float, b: float, angle: float = 0.0, grading: Floats = GRADIN
 
 
 class Cantilever:
-    """The macro problem: square bilinear cells, clamped on the left, loaded at the lower right.
+    """The macro problem: square cells, clamped on the left, loaded at the lower right.
 
-    Cells are numbered up each column in turn. The load is a unit force downward.
+    Cells are numbered up each column in turn. The load is a unit force downward. The elements are
+    quadratic, because bilinear ones make checkerboards of solid and void falsely stiff.
     """
 
     def __init__(self, columns: int, rows: int) -> None:
         self.shape = columns, rows
-        corners = ((rows + 1) * np.arange(columns)[:, None] + np.arange(rows)).ravel()
-        nodes = corners[:, None] + np.array([0, 1, rows + 1, rows + 2])
-        self._dofs = (2 * nodes[:, :, None] + np.arange(2)).reshape(-1, 8)
-        self._clamped = 2 * (rows + 1)
-        self._load = np.zeros(2 * (columns + 1) * (rows + 1))
-        self._load[2 * columns * (rows + 1) + 1] = -1.0
-        weights, gradients = shape_gradients(1)
+        height = 2 * rows + 1  # in nodes
+        corners = 2 * (height * np.arange(columns)[:, None] + np.arange(rows)).ravel()
+        nodes = corners[:, None] + (height * np.arange(3)[:, None] + np.arange(3)).ravel()
+        self._dofs = (2 * nodes[:, :, None] + np.arange(2)).reshape(-1, 18)
+        self._clamped = 2 * height
+        self._load = np.zeros(2 * (2 * columns + 1) * height)
+        self._load[1 - 2 * height] = -1.0
+        weights, gradients = shape_gradients()
         strains = strain_matrices(gradients)
-        # A cell's stiffness is linear in its tensor: 9 entries to 64.
-        self._stiffness = np.einsum("q,qai,qbj->abij", weights, strains, strains).reshape(9, 64)
-        row, column = np.repeat(self._dofs, 8, axis=1), np.tile(self._dofs, 8)
+        # A cell's stiffness is linear in its tensor.
+        self._stiffness = np.einsum("q,qai,qbj->abij", weights, strains, strains).reshape(9, -1)
+        row, column = np.repeat(self._dofs, 18, axis=1), np.tile(self._dofs, 18)
         self._lower = row >= column
-        self._band_places = ((row - column) * len(self._load) + column)[self._lower]
         self._bands = int((row - column).max()) + 1
+        self._band_places = (column * self._bands + row - column)[self._lower]
 
     def compliance(self, tensors: Floats) -> tuple[float, Floats]:
         """The work of the load, and its derivative by each cell's tensor."""
@@ -102,9 +104,9 @@ class Cantilever:
         free = slice(self._clamped, None)
         displacement = np.zeros(len(self._load))
         displacement[free] = linalg.solveh_banded(
-            bands.reshape(self._bands, -1)[:, free], self._load[free], lower=True
+            bands.reshape(-1, self._bands)[free].T, self._load[free], overwrite_ab=True, lower=True
         )
         local = displacement[self._dofs]
         # The problem is self-adjoint: dJ = -u' dK u.
-        products = (local[:, :, None] * local[:, None, :]).reshape(-1, 64)
+        products = (local[:, :, None] * local[:, None, :]).reshape(len(local), -1)
         return float(self._load @ displacement), -(products @ self._stiffness.T).reshape(-1, 3, 3)

@@ -49,7 +49,7 @@ def test_thin_bars_carry_load_along_themselves_like_a_truss(example, angle):
 
 def test_a_solid_beam_bends_as_timoshenko_says(example):
     fem, slenderness = example("elasticity"), 10
-    compliance, _ = fem.Cantilever(120, 12).compliance(np.tile(fem.SOLID, (120 * 12, 1, 1)))
+    compliance, _ = fem.Cantilever(40, 4).compliance(np.tile(fem.SOLID, (40 * 4, 1, 1)))
     assert compliance == pytest.approx(4 * slenderness**3 + 1.2 * 2.6 * slenderness, rel=0.01)
 
 

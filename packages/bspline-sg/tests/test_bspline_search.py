@@ -68,7 +68,9 @@ def test_every_kind_of_grid_works_in_both_modes(kind):
 
 
 def test_the_paper_mode_can_end_with_the_polish():
-    assert paper(bowl, SQUARE, degree=1, polish=True).fun < 1e-14 < paper(bowl, SQUARE, degree=1).fun
+    assert (
+        paper(bowl, SQUARE, degree=1, polish=True).fun < 1e-14 < paper(bowl, SQUARE, degree=1).fun
+    )
 
 
 def test_no_grid_step_is_shorter_than_tol():

@@ -1,38 +1,42 @@
-"""The moves of the default search. Each grows a grid, tries its surrogate's minima and polishes."""
+"""The moves of the default search. Each lays grid points, tries the surrogate and polishes."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from bspline_sg.basins import Basins
 from bspline_sg.grid import in_box, regular_size
 from bspline_sg.options import Options
 from bspline_sg.refinement import Refinement, finest_level, first_grid
-from dfo_shared.kernels.jit import Array
+from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.local.multistart import minima
-from dfo_shared.local.polish import Polisher
 from dfo_shared.local.values import tamed
 from dfo_shared.method import Space, Steps
 
-X = dict(r0=.15, r1=.15, g=2, zg=1, rg=0, wmax=.3, wmin=.01, nb=.35, cands=2, rad=.4, shrink=.5, rw=.25, far=10, zp=0, steps=12, first=1, new=.02)
-_LARGEST_GRID = 1000
+_LARGEST_GRID = 1000  # keeps the time and memory of a round bounded
+_NO_ROWS = np.empty(0, np.intp)
+
+# Half-widths of the small grids' boxes. The polish takes over below the narrowest zoom.
+_ROAM = 0.25
+_WIDEST_ZOOM, _FIRST_ZOOM, _NARROWEST_ZOOM, _NARROWEST_UNPOLISHED = 0.2, 0.12, 0.03, 1e-7
 
 
 class Explorer:
-    """What the moves share: the grid on the whole box, the zoom's width and the known basins."""
+    """What the moves share: the main grid on the whole box, the zoom, and the known basins."""
 
     def __init__(self, space: Space, options: Options) -> None:
         self._space, self._options = space, options
-        self._polisher = Polisher(space, options.tol) if options.polish else None
+        self._basins = Basins(space, options.tol) if options.polish else None
         level = options.initial_level
         while level < finest_level(options) and regular_size(space.dim, level) < space.batch_size:
             level += 1
         self._start = first_grid(space.dim, options, level)
-        self._whole = Refinement(self._start, self._start.bounds, options)
-        self._candidates = np.empty(0, np.intp)
-        self._started: set[int] = set()
+        self._least_half = (options.tol or 0) * 2 ** (level - 1)  # its steps are then `tol`
+        self._main = Refinement(self._start, self._start.bounds, options)
+        self._main_rows = _NO_ROWS
         self._visited = [np.full(space.dim, 0.5)]
-        self._width = X["wmax"]
-        space.surrogate = self._whole.surrogate
+        self._focus, self._zoom = self._visited[0], _FIRST_ZOOM
+        space.surrogate = self._main.surrogate
 
     @property
     def lowest(self) -> float:
@@ -41,95 +45,91 @@ class Explorer:
 
     @property
     def spread(self) -> float:
-        """How far a typical value of the whole box is above the best."""
-        return float(np.median(tamed(self._whole.values))) - self.lowest
+        """How far a typical value of the main grid is above the best."""
+        return float(np.median(tamed(self._main.values))) - self.lowest
+
+    @property
+    def bottoms(self) -> list[Array]:
+        """The lowest point of each basin found so far."""
+        return self._basins.bottoms if self._basins else []
 
     def begin(self) -> Steps[None]:
-        """The first grid, and the first descent."""
-        yield from self._whole.begin()
-        self._candidates = np.arange(len(self._space.archive))
-        self._candidates = np.append(self._candidates, (yield from self._probe(self._whole, X["first"])))
-        yield from self._descend(self._candidates, self._whole, X["r1"])
+        """Evaluate the first grid, and descend from the best point, which may be the user's."""
+        yield from self._main.begin()
+        self._main_rows = np.arange(len(self._space.archive))
+        yield from self._descend(self._main, self._main_rows)
 
     def refine(self) -> Steps[None]:
-        """Grow the grid on the whole box."""
-        if self._whole.full or len(self._whole) >= _LARGEST_GRID:
+        """Grow the main grid by two refinements and about a tenth."""
+        grid, space = self._main, self._space
+        if grid.full or len(grid) >= _LARGEST_GRID:
             yield from self.roam()
             return
-        rounds = X["g"] + len(self._whole) // (20 * self._space.dim)
-        rows = yield from self._grow(self._whole, rounds)
-        probed = yield from self._probe(self._whole, X["cands"])
-        self._candidates = np.concatenate([self._candidates, rows, probed])
-        yield from self._descend(self._candidates, self._whole, X["r0"])
+        rows = [self._main_rows]
+        for _ in range(2 + len(grid) // (20 * space.dim)):
+            yield from grid.grow(space.batch_size)
+            rows.append(space.archive.latest)
+        rows.append((yield from self._try_surrogate(grid)))
+        self._main_rows = np.concatenate(rows)
+        yield from self._descend(grid, self._main_rows)
 
     def roam(self) -> Steps[None]:
-        """Lay a small grid far from where the others have been."""
-        rng, dim = self._space.rng, self._space.dim
-        seen = np.array(self._visited + [m.x for m in (self._polisher.minima if self._polisher else [])])
-        choices = rng.random((X["far"], dim))
-        centre = choices[np.square(choices[:, None] - seen).sum(axis=2).min(axis=1).argmax()]
-        self._visited.append(centre)
-        grid, rows = yield from self._survey(centre, X["rw"], X["rg"])
-        yield from self._descend(rows, grid, X["r0"])
+        """Lay a small grid far from the last ones: the main grid keeps close to its axes."""
+        seen = np.array(self._visited[-100:] + self.bottoms[-100:])
+        choices = self._space.rng.random((10, self._space.dim))
+        distances = np.square(choices[:, None] - seen).sum(axis=2).min(axis=1)
+        self._visited.append(choices[distances.argmax()])
+        yield from self._survey(self._visited[-1], _ROAM)
 
     def zoom(self) -> Steps[None]:
-        """Lay a small grid around the best point; halve its width unless it finds a better one."""
-        archive, before = self._space.archive, self.lowest
-        centre = archive.points[tamed(archive.values).argmin()]
-        grid, rows = yield from self._survey(centre, self._width, X["zg"])
-        if self.lowest < before or X["zp"]:
-            yield from self._descend(rows, grid, X["r0"])
-        if not self.lowest < before:
-            self._width *= X["shrink"]
-        elif self._polisher is None:
-            step = np.abs(archive.points[tamed(archive.values).argmin()] - centre).max()
-            self._width = min(max(2 * step, self._width / 4), X["wmax"])
-        if self._width < max(X["wmin"] if self._polisher else 1e-7, 2 * (self._options.tol or 0)):
-            self._width = X["wmax"]
+        """Lay a small grid around the best point, to find a lower basin beside it."""
+        centre, before = self._best_point(), self.lowest
+        if np.abs(centre - self._focus).max() > self._zoom:
+            self._zoom = _FIRST_ZOOM
+        yield from self._survey(centre, self._zoom)
+        self._focus = self._best_point()
+        if not self._basins:
+            # With no polish the zoom must converge by itself, as a trust region would.
+            step = float(np.abs(self._focus - centre).max())
+            self._zoom = min(max(2 * step, self._zoom / 4), _WIDEST_ZOOM)
+        elif not self.lowest < before:
+            self._zoom /= 2
+        narrowest = _NARROWEST_ZOOM if self._basins else _NARROWEST_UNPOLISHED
+        if self._zoom < narrowest or self._zoom <= self._least_half:
+            self._zoom = _WIDEST_ZOOM
 
-    def _survey(self, centre, width, rounds):
-        widths = np.minimum(width * self._space.rng.uniform(0.7, 1.3, len(centre)), 0.5)
-        lower = np.clip(centre - widths, 0, 1 - 2 * widths)
-        grid = Refinement(self._start, np.column_stack([lower, np.minimum(lower + 2 * widths, 1)]), self._options)
+    def _best_point(self) -> Array:
+        return self._space.archive.points[tamed(self._space.archive.values).argmin()]
+
+    def _survey(self, centre: Array, half_width: float) -> Steps[None]:
+        """One round on a new grid, whose box is stretched at random so that no two are alike."""
+        halves = half_width * self._space.rng.uniform(0.7, 1.3, len(centre))
+        halves = np.minimum(np.maximum(halves, self._least_half), 0.5)
+        lower = np.clip(centre - halves, 0, 1 - 2 * halves)
+        bounds = np.column_stack([lower, np.minimum(lower + 2 * halves, 1)])
+        grid = Refinement(self._start, bounds, self._options)
         yield from grid.begin()
         rows = self._space.archive.latest
-        rows = np.append(rows, (yield from self._grow(grid, rounds)))
-        return grid, np.append(rows, (yield from self._probe(grid, X["cands"])))
+        yield from self._descend(grid, np.append(rows, (yield from self._try_surrogate(grid))))
 
-    def _grow(self, grid, rounds):
-        rows = np.empty(0, np.intp)
-        for _ in range(rounds):
-            yield from grid.grow(self._space.batch_size)
-            rows = np.append(rows, self._space.archive.latest)
-        return rows
-
-    def _probe(self, grid, count):
+    def _try_surrogate(self, grid: Refinement) -> Steps[Indices]:
+        """Evaluate the surrogate's two lowest minima that are new, and return the batch's rows."""
         space = self._space
-        if not count: return np.empty(0, np.intp)
-        values = tamed(grid.values)
-        values -= values.min()
-        values = np.log1p(values / (np.median(values) or values.max() or 1.0))
-        model = grid.fit(values)
-        starts = np.vstack([model.grid.points[np.argsort(values)[:4]], space.rng.random((6, space.dim))])
-        found = in_box(minima(model, starts, 0.0, 1.0, steps=X["steps"]), grid.bounds)
-        sides = np.ptp(grid.bounds, axis=1)
-        gaps = np.array([(np.abs(space.archive.points - x) / sides).max(axis=1).min() for x in found])
-        found = found[gaps > X["new"]][:count]
-        if not len(found): return np.empty(0, np.intp)
-        yield from grid.grow(space.batch_size - len(found), found)
+        # The logarithm keeps the high values from making the spline ring among the low ones.
+        heights = tamed(grid.values)
+        heights -= heights.min()
+        surrogate = grid.fit(np.log1p(heights / (np.median(heights) or heights.max() or 1.0)))
+        lowest = surrogate.grid.points[np.argsort(heights, kind="stable")[:4]]
+        starts = np.vstack([lowest, space.rng.random((6, space.dim))])
+        found = in_box(minima(surrogate, starts, 0.0, 1.0, steps=12), grid.bounds)
+        near = np.maximum(0.02 * np.ptp(grid.bounds, axis=1), self._options.tol or 0)
+        fresh = [x for x in found if (np.abs(space.archive.points - x) > near).any(axis=1).all()]
+        if not fresh:
+            return _NO_ROWS
+        # Workers that the minima leave idle refine the grid.
+        yield from grid.grow(space.batch_size - len(fresh[:2]), np.array(fresh[:2]))
         return space.archive.latest
 
-    def _descend(self, rows, grid, radius):
-        if self._polisher is None: return
-        ar, d = self._space.archive, self._space.dim
-        side = np.ptp(grid.bounds, axis=1).mean()
-        v = ar.values
-        for r in rows[np.argsort(v[rows], kind="stable")]:
-            if r in self._started or np.isnan(v[r]): continue
-            self._started.add(r)
-            gap = np.sqrt(np.square(ar.points[v < v[r]] - ar.points[r]).sum(axis=1).min(initial=np.inf))
-            if any(np.abs(m.x - ar.points[r]).max() < 1e-6 for m in self._polisher.minima): continue
-            if gap > X["nb"] * side * np.sqrt(d) * len(grid) ** (-1 / d):
-                yield from self._polisher.descend(ar.points[r].copy(), min(radius * side, X["rad"] * gap))
-                return
-            self._started.discard(r)
+    def _descend(self, grid: Refinement, rows: Indices) -> Steps[None]:
+        if self._basins:
+            yield from self._basins.descend(rows, np.ptp(grid.bounds, axis=1).mean(), len(grid))

@@ -13,7 +13,7 @@ from dfo_shared.local.polish import Polisher
 from dfo_shared.local.values import tamed
 from dfo_shared.method import Method, Search, Space, Stop
 
-X = dict(s=(2, 1, 1), gain=1e-6)
+X = dict(s=(1, 1, 1.5), pen=3, s0=(3, 1, 2))
 
 
 def search(space: Space, options: Options) -> Search:
@@ -57,15 +57,21 @@ def anytime(space: Space, options: Options) -> Search:
     checked_degrees(options.degree, space.dim)
     explorer = Explorer(space, options)
     yield from explorer.begin()
-    moves = explorer.refine, explorer.roam, explorer.zoom
-    spent = np.ones(len(moves))
+    shares = dict(
+        zip((explorer.refine, explorer.roam, explorer.zoom), X["s"] if options.polish else X["s0"])
+    )
+    charged = {move: 1 / share for move, share in shares.items()}
+    move = explorer.refine
     while True:
-        move = (spent / X["s"]).argmin()
-        before, paid = explorer.lowest, len(space.archive)
-        yield from moves[move]()
-        # A move that clearly lowers the best value is free, and so comes again at once.
-        if not before - explorer.lowest > X["gain"] * explorer.spread:
-            spent[move] += len(space.archive) - paid + 1
+        lowest, basins, paid = explorer.lowest, len(explorer.bottoms), len(space.archive)
+        yield from move()
+        if lowest - explorer.lowest > 1e-6 * explorer.spread:
+            # A clear gain is free and is followed up. Without the polish, that is the zoom's job.
+            move = move if options.polish else explorer.zoom
+        else:
+            rate = 1 if len(explorer.bottoms) > basins else X["pen"]
+            charged[move] += rate * (len(space.archive) - paid + 1) / shares[move]
+            move = min(charged, key=charged.__getitem__)
 
 
 METHOD = Method(name="bspline-sg", options=Options, search=search)
