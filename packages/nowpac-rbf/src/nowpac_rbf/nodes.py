@@ -1,6 +1,7 @@
 """The thesis's set of nodes Y: its models, and Algorithm 2, which keeps it well spread."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,10 +43,10 @@ class Nodes:
         self.basis = None if options.model == "quadratic" else Basis.of(options)
         name = options.geometry or ("fillwidth" if self.basis else "poisedness")
         self.measure, threshold = {
-            "poisedness": (geometry.poisedness, 100.0),
+            "poisedness": (geometry.poisedness, 1000.0),
             "affine": (geometry.affine, 10.0),
             # A little above the lower bound of Eq. (2.16) for a full set of nodes.
-            "fillwidth": (geometry.fillwidth, 2.2 * 2 / self.capacity ** (1 / dim)),
+            "fillwidth": (geometry.fillwidth, 1.2 * 2 / self.capacity ** (1 / dim)),
             # Eq. (4.7) for the centre and one step along each axis.
             "hull": (geometry.hull, 2 * geometry.ball_volume(dim) * math.factorial(dim)),
         }[name]
@@ -68,7 +69,10 @@ class Nodes:
     def model(self) -> Model:
         table = self.region.samples.table[self.rows]
         if self.basis is not None:
-            return RadialModel(self.basis, self.steps, table)
+            # The shape follows the nodes, which trail behind a shrinking radius: fixed, it spikes.
+            spread = max(float(np.median(np.linalg.norm(self.steps, axis=1))), 1.0)
+            basis = replace(self.basis, shape=self.basis.shape * spread)
+            return RadialModel(basis, self.steps, table)
         return frobenius_model(self.steps, table - table[0])._replace(values=table[0])
 
     def add(self, rows: Indices, replaces: int | None = None) -> None:
@@ -89,7 +93,10 @@ class Nodes:
             replaces = None
 
     def improve(self) -> Steps[None]:
-        """Algorithm 2. Nothing ensures that it ends, so it adds at most n + 1 points."""
+        """Algorithm 2. Nothing ensures that it ends, so it adds at most n + 1 points.
+
+        A fillwidth may not fall at all for one more point (section 4.2), so it gets just one.
+        """
         region = self.region
         for _ in range(region.space.dim + 1):
             arguments = (self.steps, region.box(), region.space.rng)
@@ -110,3 +117,5 @@ class Nodes:
                 self.add(rows)
                 return
             self.add(rows, worst.replaces)
+            if not flat and self.measure in (geometry.fillwidth, geometry.hull):
+                return

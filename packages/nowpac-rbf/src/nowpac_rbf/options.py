@@ -22,7 +22,7 @@ class Options(MethodOptions):
     units of its |x0|, or of 1 where x0 is 0.
     """
 
-    radius: float = option(0.1, "The first radius of the trust region.", above=0, below=math.inf)
+    radius: float = option(0.1, "The first radius, unless `tol` is larger.", above=0, below=math.inf)
 
     noisy: bool = option(
         False, "Calls at one point differ. Any of the noise and risk options implies this."
@@ -84,7 +84,7 @@ class Options(MethodOptions):
         None, "Algorithm 2 adds points while its measure is above this.", above=0, only="paper"
     )
     path: float = option(
-        1.0, "The inner boundary path's constant ε_b.", minimum=0, below=math.inf, only="paper"
+        0.1, "The inner boundary path's constant ε_b.", minimum=0, below=math.inf, only="paper"
     )
     order_reduction: float = option(
         0.0, "The path grows as |d|^(2 / (1 + p)); this is p.", minimum=0, below=1, only="paper"
@@ -96,7 +96,7 @@ class Options(MethodOptions):
         0.7, "η₁: the least ratio at which the radius grows.", above=0, below=1, only="paper"
     )
     shrink: float = option(
-        0.5, "γ: the radius's factor after a failure.", above=0, below=1, only="paper"
+        0.7, "γ: the radius's factor after a failure.", above=0, below=1, only="paper"
     )
     grow: float = option(
         2.0, "γ_inc: its factor after a success.", minimum=1, below=math.inf, only="paper"
@@ -108,13 +108,11 @@ class Options(MethodOptions):
         0.4, "ω: the radius's factor in step 1.", above=0, below=1, only="paper"
     )
     critical_ratio: float = option(
-        1.0, "μ: step 1 ends at a radius of μ times the criticality.", above=0, only="paper"
+        100.0, "μ: step 1 ends at a radius of μ times the criticality.", above=0, only="paper"
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.tol is not None and self.tol > self.radius:
-            raise ValueError(f"tol is {self.tol}, above the first radius; set `radius` higher")
         if self.accept > self.succeed:
             raise ValueError(f"option 'accept' is {self.accept}: it must be at most 'succeed'")
         self._check_model()

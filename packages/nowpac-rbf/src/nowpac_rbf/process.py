@@ -9,7 +9,7 @@ from nowpac_rbf.hybrid import Prior
 from nowpac_rbf.quadratics import Quadratics
 
 # Weights of the separable terms and of the remainder.
-_GUESSES = ((0.0, 1e-3), (0.0, 1.0), (100.0, 1e-3), (100.0, 1.0))
+_GUESSES = ((0.0, 1e-3), (100.0, 1e-3), (10.0, 1.0))
 # The prior's variance over the noise's.
 _AMPLITUDES = 10.0 ** np.arange(-4, 12.1, 0.5)
 
@@ -23,6 +23,8 @@ class Posterior(NamedTuple):
     """The mean at each node."""
     errors: Array
     """The standard error of the mean at each node."""
+    deviations: Array
+    """The noise of one draw of each function."""
 
 
 def regress(nodes: Array, table: Array, counts: Array, deviations: Array) -> Posterior:
@@ -66,4 +68,4 @@ def regress(nodes: Array, table: Array, counts: Array, deviations: Array) -> Pos
         hessians[better] = prior.hessians(weights[:, better] / (1 + separable))
     # A function without noise needs no correction.
     values = np.where(deviations > 0, values, table)
-    return Posterior(Quadratics(values[0], terms[1:].T, hessians), values, errors)
+    return Posterior(Quadratics(values[0], terms[1:].T, hessians), values, errors, deviations)

@@ -25,6 +25,10 @@ class Quadratics(NamedTuple):
     def expand(self, step: Array) -> Self:
         return self
 
+    def scaled(self, factor: float) -> Self:
+        """The same functions, for a radius that is `factor` times as large."""
+        return self._replace(gradients=self.gradients * factor, hessians=self.hessians * factor**2)
+
     def spans(self) -> Array:
         """A positive bound on how much each function changes within the unit ball."""
         slopes = np.sqrt(np.einsum("ij,ij->i", self.gradients, self.gradients))

@@ -3,12 +3,15 @@
 import numpy as np
 
 from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.local.hidden import separating_plane
 from dfo_shared.local.values import usable
 from dfo_shared.method import Space, Steps
-from nowpac_rbf.subproblem import Limits, violation, wall_between
+from nowpac_rbf.subproblem import Limits, violation
 
 # No quantity that can be modelled is this large, whatever its units.
 _ABSURD = 1e25
+# A region that grows past this is following a function that has no minimum.
+MAX_RADIUS = 1e10
 
 
 class Samples:
@@ -97,7 +100,12 @@ class Region:
         if good.all():
             return self.box()
         steps = self.steps_to(self.samples.points)
-        return self.box()._replace(wall=wall_between(steps[good], steps[~good]))
+        distances, wall = np.linalg.norm(steps, axis=1), None
+        if distances[~good].min() <= 4:
+            # Distant points fix the wall's direction better, unless it is curved.
+            for near in (distances <= 32, distances <= 4):
+                wall = wall or separating_plane(steps[near & good], steps[near & ~good])
+        return self.box()._replace(wall=wall)
 
     def nearest(self, count: int) -> tuple[Indices, Array]:
         """The nearest good rows apart from the centre, and the steps to them."""

@@ -1,55 +1,30 @@
-"""Algorithm 1 of the thesis, and the choice between it and the two other loops."""
+"""Algorithm 1 of the thesis, and the choice between it and the other loops."""
 
 import numpy as np
 
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Search, Space, Stop
+from dfo_shared.method import Method, Search, Space, Steps, Stop
 from nowpac_rbf.nodes import Nodes, check_size
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
-from nowpac_rbf.region import Region, Samples
+from nowpac_rbf.region import MAX_RADIUS, Region, Samples
 from nowpac_rbf.start import first_region
 from nowpac_rbf.stochastic import snowpac
 from nowpac_rbf.subproblem import criticality, trial_step, violation
 from nowpac_rbf.surrogate import surrogate_of
 from nowpac_rbf.tuned import descend
 
-_CONVERGED = Stop("the trust region has shrunk to its final radius")
-_UNBOUNDED = Stop("the objective seems to fall without bound", success=False)
+_MAX_DIM = 200
 
 
-def search(space: Space, options: Options) -> Search:
-    """Find a first trust region, and run the loop that the options ask for."""
-    if options.as_published:
-        check_size(space.dim, options)
-    samples = NoisySamples(space, options) if options._stochastic else Samples(space)
-    space.surrogate = lambda: surrogate_of(samples)
-    region = yield from first_region(samples, options.radius)
-    if region is None:
-        return Stop("no point near x0 could be evaluated", success=False)
-
-    if isinstance(samples, NoisySamples):
-        yield from snowpac(region, samples, options)
-    elif options.as_published:
-        yield from nowpac(region, options)
-    elif space.constrained:
-        yield from descend(region, options.tol or 1e-8)
-    else:
-        polisher = Polisher(space, options.tol)
-        return _CONVERGED if (yield from polisher.descend(region.x, options.radius)) else _UNBOUNDED
-    if region.radius > 1e10:
-        return _UNBOUNDED
-    return _CONVERGED._replace(success=samples.is_feasible(samples.best()))
-
-
-def nowpac(region: Region, options: Options) -> Search:
+def nowpac(region: Region, options: Options, tol: float) -> Steps[None]:
     """Algorithm 1. From the first feasible iterate on, every iterate is feasible."""
     samples, nodes = region.samples, Nodes(region, options)
     power, stride = 2 / (1 + options.order_reduction), 1.0
-    while (options.tol or 1e-6) <= region.radius <= 1e10:
+    while tol <= region.radius <= MAX_RADIUS:
         model, limits = nodes.model(), region.limits()
         spans = model.expand(np.zeros(region.space.dim)).spans()
-        # Eq. (3.9), for each constraint in proportion to its slope, and fading with the last step.
+        # Eq. (3.9), in proportion to each constraint's slope, and fading as the steps shorten.
         path = options.path * stride**2 * spans[1:] * region.radius ** (power - 1)
         feasible = samples.is_feasible(region.centre)
 
@@ -60,15 +35,14 @@ def nowpac(region: Region, options: Options) -> Search:
             yield from nodes.improve()
             continue
 
-        # Step 2. An infeasible centre is restored first, with its violation as the objective.
+        # Step 2.
         step = trial_step(model, limits, path, power)
         rows = yield from samples.evaluate(region.points_at(region.filled(step.vector[None])))
-        trial, levels = int(rows[0]), [region.values, model(step.vector), samples.table[rows[0]]]
-        before, predicted, after = (
-            np.array(levels)[:, 0] if feasible else violation(np.array(levels), spans)
-        )
+        trial = int(rows[0])
 
-        # Steps 3 and 4, with Eq. (3.14).
+        # Steps 3 and 4, Eq. (3.14). An infeasible centre is judged by its violation instead.
+        levels = np.array([region.values, model(step.vector), samples.table[trial]])
+        before, predicted, after = levels[:, 0] if feasible else violation(levels, spans)
         admissible = samples.is_feasible(trial) if feasible else samples.good[trial]
         ratio = (before - after) / (before - predicted) if admissible and predicted < before else 0
         nodes.add(rows)
@@ -81,7 +55,37 @@ def nowpac(region: Region, options: Options) -> Search:
         elif ratio < options.accept:
             region.radius *= options.shrink
             yield from nodes.improve()
-    return _CONVERGED
+
+
+def search(space: Space, options: Options) -> Search:
+    """Find a first trust region, and run the loop that the options ask for."""
+    if options.as_published:
+        check_size(space.dim, options)
+    elif space.dim > _MAX_DIM:
+        raise ValueError(
+            f"a first model in {space.dim:,} variables needs {space.dim + 1:,} points; "
+            f"nowpac-rbf is limited to {_MAX_DIM} variables"
+        )
+    tol = options.tol or (1e-6 if options.as_published else 1e-8)
+    samples = NoisySamples(space, options) if options._stochastic else Samples(space)
+    space.surrogate = lambda: surrogate_of(samples)
+    region = yield from first_region(samples, max(options.radius, tol))
+    if region is None:
+        return Stop("no point near x0 could be evaluated", success=False)
+
+    if isinstance(samples, NoisySamples):
+        if (stop := (yield from snowpac(region, samples, options, tol))) is not None:
+            return stop
+    elif options.as_published:
+        yield from nowpac(region, options, tol)
+    elif space.constrained:
+        yield from descend(region, tol)
+    else:
+        yield from Polisher(space, options.tol).descend(region.x, region.radius)
+        samples.refresh()
+    if np.abs(samples.points[samples.best()] - samples.points[0]).max() > 0.1 * MAX_RADIUS:
+        return Stop("the objective seems to fall without bound", success=False)
+    return Stop("the trust region has shrunk to its final radius")
 
 
 METHOD = Method(name="nowpac-rbf", options=Options, search=search, local=True)

@@ -6,110 +6,123 @@ that the corrections show to be infeasible is restored.
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices
-from dfo_shared.method import Estimate, Steps
+from dfo_shared.method import Estimate, Steps, Stop
 from nowpac_rbf.merit import Merit
 from nowpac_rbf.nodes import Nodes
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
 from nowpac_rbf.process import Posterior, regress
-from nowpac_rbf.region import Region
+from nowpac_rbf.region import MAX_RADIUS, Region
 from nowpac_rbf.subproblem import Step, trial_step
 
 # The fewest repeats from which the noise is estimated.
 _LEAST_FREEDOM = 5
-P = dict(lam=2.0, back=1.0, win=100, rep=100, ex=1, cap=1.0, shr=0.7, tol=0.0)
+# The paper mode has no budget, and noise leaves it no other end: this many points per variable.
+_PAPER_POINTS = 100
+P = dict(lam=2.0, back=1.0, win=60, rep=100, ex=1, cap=1.0, shr=0.7, tol=0.0)
 
 
-def snowpac(region: Region, samples: NoisySamples, options: Options) -> Steps[None]:
+def snowpac(
+    region: Region, samples: NoisySamples, options: Options, tol: float
+) -> Steps[Stop | None]:
     """Descend until the radius falls to `tol`, which it can only where the noise is slight."""
     space, merit, least_repeats = region.space, Merit(), samples.repeats
     nodes = Nodes(region, options) if options.as_published else None
-    window = max(P["win"], 10 * space.dim)
-    calls = 0
-    # The paper mode has no budget, and the paper's runs end after 250 points.
-    while (options.tol or 1e-8) <= region.radius <= 1e10 and calls < 250 * (space.dim + 1):
-        rows = _neighbours(region, window)
-        if np.isnan(samples.given).any() and samples.freedom(rows) < _LEAST_FREEDOM:
-            yield from samples.evaluate(np.tile(region.x, (2, 1)))
-            calls += nodes is not None
-            continue
-        posterior = _correct(region, samples, rows, nodes is not None)
-        # Stay a standard error inside each constraint.
-        margins = P["back"] * np.append(0.0, posterior.errors[0, 1:])
-        model = posterior.model if nodes is None else nodes.model().expand(np.zeros(space.dim))
-        model = model._replace(values=region.values + margins)
-        path = np.zeros(len(margins) - 1)
+    posterior = yield from _correct(region, samples, options)
+    while tol <= region.radius <= MAX_RADIUS:
+        _announce(region, samples)
+        if nodes is not None and len(samples.points) >= _PAPER_POINTS * (space.dim + 1):
+            return Stop("the trust region has reached the floor that the noise sets")
+
+        model, path = posterior.model, np.zeros(len(region.values) - 1)
         if nodes is not None:
+            model = nodes.model().expand(np.zeros(space.dim))
             path = options.path * model.spans()[1:] * region.radius
+        # Stay a standard error inside each constraint. From outside, the step restores.
+        margins = P["back"] * np.append(0.0, posterior.errors[0, 1:])
+        model = model._replace(values=region.values + margins)
         step = trial_step(model, region.limits(), path, 2 / (1 + options.order_reduction))
         merit.update(model, step)
         gain = merit(model.values) - merit(model(step.vector))
 
         # The trial point, and points around it for the process to learn the slopes from.
         around = step.vector + region.scatter(max(P["ex"], space.batch_size // samples.repeats - 1))
-        new = yield from samples.evaluate(region.points_at(np.vstack([step.vector, around])))
-        rows = _neighbours(region, window, new)
-        _correct(region, samples, rows, nodes is not None)
-        trial, ratio = int(new[0]), 0.0
-        if samples.good[trial] and gain > 0:
-            ratio = (merit(region.values + margins) - merit(samples.table[trial] + margins)) / gain
+        rows = yield from samples.evaluate(region.points_at(np.vstack([step.vector, around])))
         if nodes is not None:
-            nodes.add(new)
-        if ratio >= options.accept:
-            region.centre = trial
+            nodes.add(rows)
+        floor = _floor(region, posterior, step, samples.repeats, options.as_published)
 
-        errors = samples.deviations(rows) / np.sqrt(samples.repeats)
-        floor = (
-            np.sqrt(2 * errors.max()) if nodes else _floor(posterior, step, errors) * region.radius
-        )
-        factor = options.shrink if nodes else P["shr"]
-        if ratio >= options.succeed and step.length > 0.5:
-            factor = options.grow
-        elif ratio >= options.accept and step.length > 0.5:
-            factor = 1.0
-        if not samples.good[new].any():
-            floor = 0.0
-        region.radius = max(factor * region.radius, min(floor, 1.5 * region.radius, P["cap"]))
-        if nodes is not None:
-            calls += 2
-            if ratio < options.accept:
+        # Both points are judged by the same corrections, so that neither wins by luck.
+        centre, ratio = region.centre, 0.0
+        if samples.good[rows[0]] and gain > 0:
+            region.centre = int(rows[0])
+            posterior = yield from _correct(region, samples, options, centre)
+            ratio = (merit(samples.table[centre] + margins) - merit(region.values + margins)) / gain
+
+        radius = region.radius
+        if ratio < options.accept or step.length < 0.5:
+            region.radius *= options.shrink
+        elif ratio >= options.succeed:
+            region.radius *= options.grow
+        if samples.good[rows].any():
+            region.radius = max(region.radius, min(floor, 1.5 * radius, P["cap"]))
+        if ratio < options.accept:
+            region.centre = centre
+            if nodes is not None:
                 yield from nodes.improve()
-        elif region.radius <= floor:
-            # The window holds a fixed number of points, so in time each needs more draws.
-            samples.repeats = max(least_repeats, len(space.archive) // (P["rep"] * 2))
+            posterior = yield from _correct(region, samples, options)
+        else:
+            posterior = posterior._replace(model=posterior.model.scaled(region.radius / radius))
+        if nodes is None:
+            # The process sees a fixed number of points, so in time each needs more draws.
+            samples.repeats = max(least_repeats, len(space.archive) // (2 * _window(space.dim)))
+    _announce(region, samples)
+    return None
 
 
-def _neighbours(region: Region, count: int, first: Indices | None = None) -> Indices:
-    """The centre, then the newest rows within two radii, then the nearest ones beyond."""
-    samples = region.samples
+def _window(dim: int) -> int:
+    return min(max(P["win"], 12 * dim), 4 * dim + 200)
+
+
+def _correct(
+    region: Region, samples: NoisySamples, options: Options, also: int | None = None
+) -> Steps[Posterior]:
+    """Correct the centre, the newest points within two radii, and then the nearest beyond."""
     if not samples.good[region.centre]:
         region.centre = samples.best()
-    distances = np.maximum(np.linalg.norm(region.steps_to(samples.points), axis=1), 2.01)
+    steps = region.steps_to(samples.points)
+    distances = np.maximum(np.linalg.norm(steps, axis=1), 2.01)
+    distances[region.centre if also is None else also] = 1.0
     distances[region.centre] = 0.0
     rows = np.flatnonzero(samples.good)
-    return rows[np.lexsort((-rows, distances[rows]))[:count]]
+    rows = rows[np.lexsort((-rows, distances[rows]))[: _window(region.space.dim)]]
+    if np.isnan(samples.given).any() and (lack := _LEAST_FREEDOM - samples.freedom(rows)) > 0:
+        yield from samples.evaluate(np.tile(region.x, (-(-lack // samples.repeats), 1)))
 
-
-def _correct(region: Region, samples: NoisySamples, rows: Indices, blend: bool) -> Posterior:
-    """Correct the values at these rows, and name the best estimate among them."""
-    measured, steps = samples.measured[rows], region.steps_to(samples.points[rows])
-    posterior = regress(steps, measured, samples.counts[rows], samples.deviations(rows))
+    measured = samples.measured[rows]
+    posterior = regress(steps[rows], measured, samples.counts[rows], samples.deviations(rows))
     # The paper trusts the process more as its deviation falls; the default trusts it fully.
-    trust = np.exp(-posterior.errors) if blend else 1.0
+    trust = np.exp(-posterior.errors) if options.as_published else 1.0
     samples.correct(rows, measured + trust * (posterior.values - measured))
-
-    best = region.centre
-    if not samples.is_feasible(best):
-        best = samples.best(rows)
-    values = samples.table[best].copy()
-    region.space.estimate = Estimate(samples.points[best].copy(), float(values[0]), values[1:])
     return posterior
 
 
-def _floor(posterior: Posterior, step: Step, errors: Array) -> float:
-    """In radii: Δ ≥ λ √ε, with the Lagrangian's curvature to give the error the unit of a length."""
+def _announce(region: Region, samples: NoisySamples) -> None:
+    """The result so far: the centre, or while that seems infeasible, the best point near it."""
+    best = region.centre
+    if not samples.is_feasible(best):
+        best = samples.best(np.flatnonzero(samples.trusted))
+    values = samples.table[best].copy()
+    region.space.estimate = Estimate(samples.points[best].copy(), float(values[0]), values[1:])
+
+
+def _floor(region: Region, posterior: Posterior, step: Step, repeats: int, paper: bool) -> float:
+    """Δ ≥ λ √ε: in a smaller region, the noise would swamp the model's own error."""
+    errors = posterior.deviations / np.sqrt(repeats)
+    if paper:
+        return float(np.sqrt(2 * errors.max()))
+    # The Lagrangian's error over its curvature is a squared length, whatever the units.
     weights = np.append(1.0, step.multipliers)
     hessian = np.einsum("i,ijk->jk", weights, posterior.model.hessians)
-    curvature = np.linalg.norm(hessian) / np.sqrt(len(hessian))
-    return P["lam"] * float(np.sqrt(2 * np.linalg.norm(weights * errors) / (curvature + 1e-300)))
+    curvature = np.linalg.norm(hessian) / np.sqrt(len(hessian)) + 1e-300
+    return P["lam"] * region.radius * float(np.sqrt(2 * np.linalg.norm(weights * errors) / curvature))

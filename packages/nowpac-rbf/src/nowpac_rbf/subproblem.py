@@ -90,31 +90,3 @@ def criticality(model: Model, limits: Limits, path: Array) -> float:
 def violation(table: Array, spans: Array) -> Array:
     """The largest breach of a constraint in each row, measured against the functions' spans."""
     return (table[..., 1:] / spans[1:]).max(axis=-1, initial=0)
-
-
-def wall_between(good: Array, failed: Array) -> tuple[Array, float] | None:
-    """The hidden constraint as a plane: that of widest margin between good and failed steps.
-
-    Failures that no plane sets apart are taken for accidents. `good` includes the centre.
-    """
-    from scipy.optimize import nnls
-
-    distances = np.linalg.norm(failed, axis=1)
-    if not len(failed) or distances.min() > 4:
-        return None
-    for reach in (32, 4):
-        inside, outside = good[np.linalg.norm(good, axis=1) <= reach], failed[distances <= reach]
-        # The nearest points of the two convex hulls; the heavy rows make each set of shares sum to 1.
-        is_outside = np.arange(len(inside) + len(outside)) >= len(inside)
-        heavy = 1e3 * np.array([is_outside, ~is_outside])
-        system = np.vstack([np.vstack([-inside, outside]).T, heavy])
-        try:
-            shares = nnls(system, np.r_[np.zeros(good.shape[1]), 1e3, 1e3])[0]
-        except (RuntimeError, np.linalg.LinAlgError):
-            continue
-        normal = system[:-2] @ shares
-        normal /= np.linalg.norm(normal) or 1.0
-        last_good, first_failed = (inside @ normal).max(), (outside @ normal).min()
-        if last_good < first_failed:
-            return normal, float(last_good + 0.25 * (first_failed - last_good))
-    return None
