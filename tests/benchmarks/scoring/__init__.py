@@ -1,0 +1,1 @@
+"""Test suites, peers and reports for the benchmarks that count evaluations."""
