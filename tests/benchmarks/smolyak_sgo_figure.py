@@ -1,4 +1,4 @@
-"""Draw docs/figures/smolyak-sgo.png: a grid, and where each mode samples Branin's function."""
+"""Draw docs/figures/smolyak-sgo.png: a grid, and where the paper mode samples Branin."""
 
 from pathlib import Path
 
@@ -13,16 +13,14 @@ def main():
     problem = PROBLEMS["branin"]
     x, y = np.meshgrid(*(np.linspace(*side, 120) for side in problem.bounds))
     heights = np.log([problem.fun(point) for point in np.column_stack([x.ravel(), y.ravel()])])
-    figure, panels = plt.subplots(1, 3, figsize=(10, 3.3), layout="constrained", sharey=True)
+    figure, panels = plt.subplots(1, 2, figsize=(8, 3.6), layout="constrained", sharey=True)
 
     grid = smolyak_sgo.SmolyakGrid(problem.bounds, 4)
     paper = smolyak_sgo.minimize(problem.fun, problem.bounds, options={"paper": True})
-    default = smolyak_sgo.minimize(problem.fun, problem.bounds, max_evals=paper.nfev)
     order = np.arange(1, paper.nfev + 1)
     contents = [
         (f"Level-4 grid, {len(grid)} points", grid.points, grid.levels, "level"),
         (f"Paper mode, {paper.nfev} samples", paper.history.points, order, "evaluation"),
-        (f"Default, {default.nfev} samples", default.history.points, order, "evaluation"),
     ]
     for panel, (title, points, colours, label) in zip(panels, contents, strict=True):
         panel.contour(x, y, heights.reshape(x.shape), 9, colors="0.8", linewidths=0.7)
