@@ -39,7 +39,9 @@ def step_on_grid(
     w, score = _best_support(x, function, p, data)
     # Lemma 5 needs the comparison of step 6 only before a refinement, so it can wait until then.
     can_wait = defer_support and is_new and not function.is_met(p(w[None] * data.widths)[0])
-    if not can_wait and np.inf > score <= _discrete(x[None], function, p, data)[0]:
+    # x may be an evaluated point, such as a corner, where Eq. (31) is still finite.
+    score_of_x = function.discrete(p(x[None] * data.widths), data.distances(x[None], data.chosen))
+    if not can_wait and np.inf > score <= score_of_x[0]:
         return Step(Kind.EVALUATING, w)
     return Step(Kind.IDENTIFYING if is_new else Kind.REFINEMENT, y)
 
