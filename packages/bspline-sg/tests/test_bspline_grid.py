@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import Bounds
 
 from bspline_sg import SparseGrid
 from bspline_sg.grid import regular_size
@@ -34,6 +35,11 @@ def test_clenshaw_curtis_points_are_chebyshev_extrema_in_the_box():
     assert np.sort(grid.points[:, 0]) == pytest.approx(-np.cos(np.pi * np.arange(9) / 8))
 
 
+def test_scipys_bounds_give_the_box():
+    assert SparseGrid.regular(2, 1, bounds=Bounds([0, 2], [1, 6])).points.tolist() == [[0.5, 4]]
+    assert SparseGrid.regular(2, 1, bounds=Bounds(2, 6)).points.tolist() == [[4, 4]]
+
+
 def test_pure_adaptivity_refines_the_best_point_with_ever_closer_neighbours():
     grid, values = SparseGrid.regular(1, 1).refined(lambda x: abs(x[0] - 0.5), 8, gamma=0)
     assert grid.points[:, 0].tolist() == [1 / 2, 1 / 4, 3 / 4, 3 / 8, 5 / 8, 7 / 16, 9 / 16]
@@ -64,6 +70,9 @@ def test_refinement_evaluates_in_the_box_and_ends_when_the_grid_is_full():
     ("build", "message"),
     [
         (lambda: SparseGrid.regular(40, 6), "points, past the limit"),
+        (lambda: SparseGrid.regular(500, 3), "502,001 points, past the limit of 60,000"),
+        (lambda: SparseGrid.regular(500, 1).refined(np.sum, 10**6), "from 1 to 60,000"),
+        (lambda: SparseGrid.regular(1, 2, bounds=[(1, 9, "log")]), "give 1 pairs"),
         (lambda: SparseGrid.regular(2, 10**6), "past the limit"),
         (lambda: SparseGrid.regular(0, 2), "dim is 0"),
         (lambda: SparseGrid.regular(2, 1.5), "level is 1.5"),

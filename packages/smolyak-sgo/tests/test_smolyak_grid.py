@@ -110,6 +110,7 @@ def test_points_never_leave_the_box():
     ("bounds", "level", "message"),
     [
         ([(0, 1)] * 40, 4, "1,804,001 points"),
+        ([(0, 1)] * 700, 2, "981,401 points"),
         ([(0, 1)], 11, "limit of 10"),
         ([(0, 1)], -1, "whole number"),
         ([(0, 1)], 1.5, "whole number"),

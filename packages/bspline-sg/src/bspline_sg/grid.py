@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
 
 from dfo_shared.kernels.hyperbolic_cross import DEPTH, RankedCross
 from dfo_shared.kernels.jit import Array, Indices
@@ -16,6 +17,7 @@ from dfo_shared.kernels.jit import Array, Indices
 Spacing = Literal["uniform", "clenshaw-curtis"]
 
 MAX_POINTS = 1_000_000
+_MAX_COORDINATES = 30_000_000  # each takes about 60 bytes while a grid is built
 
 
 class SparseGrid:
@@ -28,7 +30,7 @@ class SparseGrid:
     ----------
     levels, indices : array_like of int, shape (n, dim)
         The points, all distinct, with levels up to 24.
-    bounds : array_like of shape (dim, 2), optional
+    bounds : array_like of shape (dim, 2) or scipy.optimize.Bounds, optional
         The box. The default is the unit cube.
     spacing : {"uniform", "clenshaw-curtis"}
         Clenshaw-Curtis spacing moves the share ``s`` to ``(1 - cos(pi * s)) / 2``.
@@ -49,7 +51,7 @@ class SparseGrid:
         levels: ArrayLike,
         indices: ArrayLike,
         *,
-        bounds: ArrayLike | None = None,
+        bounds: ArrayLike | Bounds | None = None,
         spacing: Spacing = "uniform",
     ) -> None:
         if spacing not in ("uniform", "clenshaw-curtis"):
@@ -69,7 +71,7 @@ class SparseGrid:
         level: int,
         *,
         boundary: bool = False,
-        bounds: ArrayLike | None = None,
+        bounds: ArrayLike | Bounds | None = None,
         spacing: Spacing = "uniform",
     ) -> SparseGrid:
         """Return the points whose levels sum to at most ``level + dim - 1``, coarsest first.
@@ -89,10 +91,10 @@ class SparseGrid:
         if level > DEPTH:
             raise ValueError(f"level is {level}, past the limit of {DEPTH}")
         size = regular_size(int(dim), int(level), boundary)
-        if size > MAX_POINTS:
+        if size > (limit := _most_points(int(dim))):
             raise ValueError(
                 f"a level-{level} grid in {dim} variables has {size:,} points, "
-                f"past the limit of {MAX_POINTS:,}; lower the level"
+                f"past the limit of {limit:,}; lower the level"
             )
         # One variable's points, by level. Each point so far takes those that it can still afford.
         line = np.arange(1 - 2 * boundary, 2**level)
@@ -139,8 +141,9 @@ class SparseGrid:
         values : ndarray of shape (len(grid),)
             The values of `fun` there.
         """
-        if not len(self) <= size <= MAX_POINTS:
-            raise ValueError(f"size is {size}: it must be from {len(self)} to {MAX_POINTS:,}")
+        limit = _most_points(self.dim)
+        if not len(self) <= size <= limit:
+            raise ValueError(f"size is {size}: it must be from {len(self)} to {limit:,}")
         if not 0 <= gamma <= 1:
             raise ValueError(f"gamma is {gamma}: it must be from 0 to 1")
         if not 1 <= max_level <= DEPTH:
@@ -196,6 +199,10 @@ def regular_size(dim: int, level: int, boundary: bool = False) -> int:
     )
 
 
+def _most_points(dim: int) -> int:
+    return min(MAX_POINTS, _MAX_COORDINATES // dim)
+
+
 def _checked_points(levels: ArrayLike, indices: ArrayLike) -> tuple[Indices, Indices]:
     levels, indices = np.asarray(levels), np.asarray(indices)
     if levels.ndim != 2 or levels.shape != indices.shape or levels.size == 0:
@@ -221,10 +228,16 @@ def _checked_points(levels: ArrayLike, indices: ArrayLike) -> tuple[Indices, Ind
     return levels, indices
 
 
-def _checked_bounds(bounds: ArrayLike | None, dim: int) -> Array:
-    box = np.array([(0.0, 1.0)] * dim if bounds is None else bounds, float)
+def _checked_bounds(bounds: ArrayLike | Bounds | None, dim: int) -> Array:
+    if isinstance(bounds, Bounds):
+        pairs = np.column_stack([bounds.lb, bounds.ub])
+        bounds = pairs.repeat(dim, axis=0) if len(pairs) == 1 else pairs
+    try:
+        box = np.array([(0.0, 1.0)] * dim if bounds is None else bounds, float)
+    except (TypeError, ValueError):
+        box = np.empty(0)
     if box.shape != (dim, 2):
-        raise ValueError(f"bounds has shape {box.shape}: give {dim} pairs (lower, upper)")
+        raise ValueError(f"bounds is {bounds!r}: give {dim} pairs (lower, upper)")
     for axis, (lower, upper) in enumerate(box.tolist()):
         if not -np.inf < lower < upper < np.inf:
             raise ValueError(

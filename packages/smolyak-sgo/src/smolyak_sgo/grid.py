@@ -9,8 +9,10 @@ from scipy.optimize import Bounds
 
 from dfo_shared.kernels.jit import Array, Indices
 from smolyak_sgo.box import Box
-from smolyak_sgo.hierarchy import Hierarchy, check_size
+from smolyak_sgo.hierarchy import Hierarchy, check_size, grid_size
 from smolyak_sgo.surrogate import ChebyshevSurrogate
+
+_MAX_COORDINATES = 2**28  # 2 GiB
 
 
 class SmolyakGrid:
@@ -36,8 +38,14 @@ class SmolyakGrid:
         self._lower, self._upper = _intervals(bounds)
         if not isinstance(level, Integral) or isinstance(level, bool) or level < 0:
             raise ValueError(f"level is {level!r}; give a whole number, 0 or more")
-        check_size(len(self._lower), int(level), "level")
-        self._hierarchy: Hierarchy = Hierarchy(len(self._lower), int(level))
+        dim, level = len(self._lower), int(level)
+        check_size(dim, level, "level")
+        if (size := grid_size(dim, level)) * dim > _MAX_COORDINATES:
+            raise ValueError(
+                f"a level-{level} grid in {dim} variables has {size:,} points, "
+                f"past the limit of {_MAX_COORDINATES // dim:,}; lower `level`"
+            )
+        self._hierarchy: Hierarchy = Hierarchy(dim, level)
         self._box: Box = Box(self._lower / 2 + self._upper / 2, self._upper / 2 - self._lower / 2)
 
     def __len__(self) -> int:

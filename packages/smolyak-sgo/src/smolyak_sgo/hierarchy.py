@@ -26,9 +26,8 @@ Scalar = TypeVar("Scalar", np.float64, np.intp)
 def grid_size(dim: int, level: int) -> int:
     """Return the number of points in a grid (Table 1), without building it."""
     new_nodes = [node_count(k + 1) - node_count(k) for k in range(level)]
-    ways = [1] + [
-        0
-    ] * level  # ways[s]: choices of `active` off-centre nodes with levels summing to s
+    # ways[s]: choices of `active` off-centre nodes with levels summing to s
+    ways = [1] + [0] * level
     size = 1
     for active in range(1, min(dim, level) + 1):
         ways = [sum(new_nodes[s - r - 1] * ways[r] for r in range(s)) for s in range(level + 1)]
