@@ -1,4 +1,7 @@
-"""bspline-sg's own CPU time and peak memory on a cheap function, each run in a new process."""
+"""bspline-sg's own CPU time and peak memory on a cheap function, each run in a new process.
+
+`default` or `paper` as the argument runs that mode alone.
+"""
 
 import os
 import resource
@@ -40,11 +43,11 @@ def measure(mode, dim, size):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
+    if len(sys.argv) > 2:
         measure(sys.argv[1], *map(int, sys.argv[2:]))
     else:
         print("| Mode | Variables | Evaluations | Time for each | Peak memory |")
         print("|---|---|---|---|---|", flush=True)
         single = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
-        for case in RUNS:
+        for case in (run for run in RUNS if sys.argv[1:] in ([], [run[0]])):
             subprocess.run([sys.executable, __file__, *map(str, case)], check=True, env=single)

@@ -18,10 +18,10 @@ PUBLISHED = {
 }
 
 
-def errors(name, options, max_evals=None):
+def errors(name, options):
     """The error of Eq. (22), in per cent, after each call."""
     problem = PROBLEMS[name]
-    result = sgdf.minimize(problem.fun, problem.bounds, options=options, max_evals=max_evals)
+    result = sgdf.minimize(problem.fun, problem.bounds, options=options)
     best = np.minimum.accumulate(result.history.values)
     return np.maximum(100 * (best - problem.minimum) / abs(problem.minimum), 0)
 
@@ -34,12 +34,12 @@ def calls_to(error, goal):
 
 def main():
     print("| Function | Paper: calls | error | Paper mode: calls | error | ", end="")
-    print("Calls to the paper's error: paper mode | default |\n|---|--:|--:|--:|--:|--:|--:|")
+    print("Calls to the paper's error |\n|---|--:|--:|--:|--:|--:|")
     for name, (calls, error) in PUBLISHED.items():
-        paper, default = errors(name, sgdf.Options.paper()), errors(name, None, 1000)
+        paper = errors(name, sgdf.Options.paper())
         print(
             f"| {name} | {calls} | {error:.2f}% | {len(paper)} | {paper[-1]:.2f}% "
-            f"| {calls_to(paper, error)} | {calls_to(default, error)} |"
+            f"| {calls_to(paper, error)} |"
         )
     print("\n| Weighting | `step` | Within 5% | Calls in all |\n|---|--:|--:|--:|")
     for weighting in ("temperature", "rank"):

@@ -1,6 +1,7 @@
 """The time to build a rule beside Tasmanian's, and solver time and memory beside CMA-ES's.
 
-Ours and the peer take turns, and each keeps its best time.
+Ours and the peer take turns, and each keeps its best time. To run some parts only, name them:
+`rules`, `solver` or `memory`.
 """
 
 import importlib
@@ -90,15 +91,17 @@ def peak_memory():
 
 
 def main():
-    if sys.argv[1:]:
+    parts = sys.argv[1:] or ["memory", "rules", "solver"]
+    if parts[0].isdigit():
         run_sgdf(*map(int, sys.argv[1:]), polish=True)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         print(round(peak * (1 if sys.platform == "darwin" else 1024) / 1e6))
         return
-    peak_memory()  # First: a child's peak starts from the size of its parent.
-    if tasmanian := peer("Tasmanian"):
+    if "memory" in parts:
+        peak_memory()  # First: a child's peak starts from the size of its parent.
+    if "rules" in parts and (tasmanian := peer("Tasmanian")):
         rules(tasmanian)
-    if cma := peer("cma"):
+    if "solver" in parts and (cma := peer("cma")):
         solver_times(cma)
 
 

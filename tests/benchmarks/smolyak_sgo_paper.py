@@ -80,7 +80,7 @@ def objective(problem, quadratic):
 def table_4(names, load):
     print(
         "| Problem | d | Paper: error | Paper: samples | Paper mode: error | Paper mode: samples "
-        "| Paper mode: solved at | Default: error in 100(d + 1) |\n|---" + "|--:" * 7 + "|"
+        "| Paper mode: solved at |\n|---" + "|--:" * 6 + "|"
     )
     for name in names:
         row = TABLE_4[name]
@@ -91,13 +91,11 @@ def table_4(names, load):
         lower = np.maximum(low - pad[0] * (low < 0), problem.xl)
         bounds = np.column_stack([lower, np.minimum(high + pad[1], problem.xu)])
         paper = smolyak_sgo.minimize(fun, bounds, options={"paper": True})
-        default = smolyak_sgo.minimize(fun, bounds)
         values = paper.history.values
         print(
             f"| {name} | {problem.n} | {row.error:.3g} | {row.samples:,} "
             f"| {abs(paper.fun - row.optimum):.3g} | {paper.nfev:,} "
-            f"| {solved_at(values, row.optimum, np.nanmedian(values))} "
-            f"| {abs(default.fun - row.optimum):.3g} |",
+            f"| {solved_at(values, row.optimum, np.nanmedian(values))} |",
             flush=True,
         )
 

@@ -1,6 +1,6 @@
 """Smolyak interpolation beside Tasmanian on one thread, and the memory of a long run.
 
-Usage: python tests/benchmarks/smolyak_sgo_speed.py [--points N]
+Usage: python tests/benchmarks/smolyak_sgo_speed.py [--points N] [--memory MODE ...]
 """
 
 import os
@@ -19,6 +19,7 @@ from scipy.optimize import rosen  # noqa: E402
 import smolyak_sgo  # noqa: E402
 
 GRIDS = [(10, 3), (10, 4), (20, 3)]
+MODES = {"paper": smolyak_sgo.Options.paper(final_volume=0.0005), "default": smolyak_sgo.Options()}
 
 
 def smooth(points):
@@ -26,12 +27,12 @@ def smooth(points):
 
 
 def best_times(jobs, repeats):
-    """The least time of each job, with the jobs taking turns."""
+    """The least CPU time of each job, with the jobs taking turns."""
     times = np.empty((repeats, len(jobs)))
     for row, column in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = time.process_time()
         jobs[column]()
-        times[row, column] = time.perf_counter() - start
+        times[row, column] = time.process_time() - start
     return times.min(axis=0)
 
 
@@ -79,14 +80,10 @@ def compare(tasmanian, dim, level, count):
         )
 
 
-def long_runs():
+def long_runs(modes):
     print("| 30 variables | Evaluations | Seconds | Peak memory so far (MB) |\n|---|--:|--:|--:|")
-    modes = {
-        "paper": smolyak_sgo.Options.paper(final_volume=0.0005),
-        "default": smolyak_sgo.Options(),
-    }
-    for name, options in modes.items():
-        start = time.process_time()
+    for name in modes:
+        start, options = time.process_time(), MODES[name]
         result = smolyak_sgo.minimize(rosen, [(-3, 4)] * 30, max_evals=50_000, options=options)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
@@ -97,10 +94,10 @@ def long_runs():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--points", type=int, default=10_000)
-    parser.add_argument("--memory", action="store_true", help="measure the long runs instead")
+    parser.add_argument("--memory", nargs="+", choices=MODES, help="measure long runs instead")
     arguments = parser.parse_args()
     if arguments.memory:
-        long_runs()
+        long_runs(arguments.memory)
         return
     try:
         import Tasmanian

@@ -96,9 +96,6 @@ def main() -> None:
         "degree 5": [result.fun for result in fits],
         "degree 1": [fit(experiment, n, degree=1).fun for n in sizes],
         "direct Nelder-Mead": [direct_nelder_mead(experiment, n) for n in sizes],
-        "default mode": [
-            bspline_sg.minimize(experiment.misfit, BOUNDS, max_evals=n).fun for n in sizes
-        ],
     }
     # The misfit cannot see theta0, which only shifts the angle: read it off the angle's mean.
     best = fits[-1].x.copy()
