@@ -47,7 +47,9 @@ def ours(told=True, **options):
             leaders.extend(leaders[-1:] * (intermediate_result.nfev - len(leaders) - 1))
             leaders.extend([intermediate_result.x] * (intermediate_result.nfev - len(leaders)))
 
-        errors = {"noise": noisy.error, "constraint_noise": noisy.error} if told else {"noisy": True}
+        errors = (
+            {"noise": noisy.error, "constraint_noise": noisy.error} if told else {"noisy": True}
+        )
         nowpac_rbf.minimize(
             noisy,
             None,

@@ -116,7 +116,11 @@ def subproblems():
     for dim, count in ((2, 2), (10, 5), (30, 10), (50, 20)):
         roots = rng.normal(size=(20, 1 + count, dim, dim)) / dim
         cases = [
-            (np.full(1 + count, -0.1), rng.normal(size=(1 + count, dim)) / dim**0.5, r @ r.swapaxes(1, 2))
+            (
+                np.full(1 + count, -0.1),
+                rng.normal(size=(1 + count, dim)) / dim**0.5,
+                r @ r.swapaxes(1, 2),
+            )
             for r in roots
         ]
         free = np.full(dim, np.inf)

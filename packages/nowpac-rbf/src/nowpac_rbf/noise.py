@@ -19,6 +19,10 @@ class NoisySamples(Samples):
         risky = options.constraint_risk != "mean" or options.constraint_noise is not None
         if risky and not space.constrained:
             raise ValueError("`constraint_noise` and `constraint_risk` need constraints")
+        noise, declared = options.constraint_noise, space.archive.constraints.shape[1]
+        # Only an evaluation tells how many rows SciPy's forms add, so a surplus shows later.
+        if isinstance(noise, tuple) and len(noise) < declared:
+            raise _wrong_count(noise, declared)
         space.noisy = True
         self._options = options
         self.repeats = least_samples(options)
@@ -95,9 +99,11 @@ class NoisySamples(Samples):
         """The user's standard errors, NaN where there is none."""
         noise = self._options.constraint_noise
         if isinstance(noise, tuple) and len(noise) != count:
-            raise ValueError(
-                f"option 'constraint_noise' has {len(noise)} entries for {count} inequalities"
-            )
+            raise _wrong_count(noise, count)
         given = np.full(1 + count, self._options.noise, float)
         given[1:] = np.nan if noise is None else noise
         return given
+
+
+def _wrong_count(noise: tuple[float, ...], count: int) -> ValueError:
+    return ValueError(f"option 'constraint_noise' has {len(noise)} entries, not {count}")

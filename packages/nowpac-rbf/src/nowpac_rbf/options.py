@@ -22,7 +22,9 @@ class Options(MethodOptions):
     units of its |x0|, or of 1 where x0 is 0.
     """
 
-    radius: float = option(0.1, "The first radius, unless `tol` is larger.", above=0, below=math.inf)
+    radius: float = option(
+        0.1, "The first radius, unless `tol` is larger.", above=0, below=math.inf
+    )
 
     noisy: bool = option(
         False, "Calls at one point differ. Any of the noise and risk options implies this."

@@ -10,8 +10,8 @@ from nowpac_rbf.subproblem import Limits, violation
 
 # No quantity that can be modelled is this large, whatever its units.
 _ABSURD = 1e25
-# A region that grows past this is following a function that has no minimum.
-MAX_RADIUS = 1e10
+# A centre this far from the first one is following a function that has no minimum.
+_FARTHEST = 1e9
 
 
 class Samples:
@@ -70,6 +70,11 @@ class Region:
         self.samples, self.centre, self.radius = samples, centre, radius
         self.space = samples.space
         self.shape = np.ones(self.space.dim)
+        self._origin = self.x.copy()
+
+    @property
+    def has_run_away(self) -> bool:
+        return bool(np.abs(self.x - self._origin).max() > _FARTHEST)
 
     @property
     def x(self) -> Array:

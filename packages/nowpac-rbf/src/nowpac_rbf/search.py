@@ -1,5 +1,7 @@
 """Algorithm 1 of the thesis, and the choice between it and the other loops."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from dfo_shared.local.polish import Polisher
@@ -7,7 +9,7 @@ from dfo_shared.method import Method, Search, Space, Steps, Stop
 from nowpac_rbf.nodes import Nodes, check_size
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
-from nowpac_rbf.region import MAX_RADIUS, Region, Samples
+from nowpac_rbf.region import Region, Samples
 from nowpac_rbf.start import first_region
 from nowpac_rbf.stochastic import snowpac
 from nowpac_rbf.subproblem import criticality, trial_step, violation
@@ -21,11 +23,12 @@ def nowpac(region: Region, options: Options, tol: float) -> Steps[None]:
     """Algorithm 1. From the first feasible iterate on, every iterate is feasible."""
     samples, nodes = region.samples, Nodes(region, options)
     power, stride = 2 / (1 + options.order_reduction), 1.0
-    while tol <= region.radius <= MAX_RADIUS:
+    while region.radius >= tol and not region.has_run_away:
         model, limits = nodes.model(), region.limits()
         spans = model.expand(np.zeros(region.space.dim)).spans()
         # Eq. (3.9), in proportion to each constraint's slope, and fading as the steps shorten.
-        path = options.path * stride**2 * spans[1:] * region.radius ** (power - 1)
+        # It is stretched over a region larger than the B(x, 1) of Eq. (3.10).
+        path = options.path * stride**2 * spans[1:] * min(region.radius, 1.0) ** (power - 1)
         feasible = samples.is_feasible(region.centre)
 
         # Step 1: near a critical point, the radius follows the criticality down.
@@ -50,11 +53,26 @@ def nowpac(region: Region, options: Options, tol: float) -> Steps[None]:
             region.centre, stride = trial, step.length
 
         # Steps 5 and 6.
-        if ratio >= options.succeed:
+        if not feasible and step.length < 0.1:  # The violation is near a minimum of its own.
+            region.radius *= options.critical_shrink
+        elif ratio >= options.succeed:
             region.radius *= options.grow
         elif ratio < options.accept:
             region.radius *= options.shrink
             yield from nodes.improve()
+
+
+def polish(region: Region, tol: float | None) -> Steps[None]:
+    """With bounds alone: the trust region that all the packages share, unless it runs away."""
+    steps = Polisher(region.space, tol).descend(region.x, region.radius)
+    with suppress(StopIteration):
+        points = next(steps)
+        while not region.has_run_away:
+            rows = yield from region.samples.evaluate(points)
+            values = region.samples.table[rows, 0]
+            if (values < region.values[0]).any():
+                region.centre = int(rows[np.nanargmin(values)])
+            points = steps.send(values)
 
 
 def search(space: Space, options: Options) -> Search:
@@ -81,9 +99,8 @@ def search(space: Space, options: Options) -> Search:
     elif space.constrained:
         yield from descend(region, tol)
     else:
-        yield from Polisher(space, options.tol).descend(region.x, region.radius)
-        samples.refresh()
-    if np.abs(samples.points[samples.best()] - samples.points[0]).max() > 0.1 * MAX_RADIUS:
+        yield from polish(region, options.tol)
+    if region.has_run_away:
         return Stop("the objective seems to fall without bound", success=False)
     return Stop("the trust region has shrunk to its final radius")
 

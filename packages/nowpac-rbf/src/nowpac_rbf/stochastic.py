@@ -12,7 +12,7 @@ from nowpac_rbf.nodes import Nodes
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
 from nowpac_rbf.process import Posterior, regress
-from nowpac_rbf.region import MAX_RADIUS, Region
+from nowpac_rbf.region import Region
 from nowpac_rbf.subproblem import Step, trial_step
 
 # The fewest repeats from which the noise is estimated.
@@ -29,7 +29,7 @@ def snowpac(
     space, merit, least_repeats = region.space, Merit(), samples.repeats
     nodes = Nodes(region, options) if options.as_published else None
     posterior = yield from _correct(region, samples, options)
-    while tol <= region.radius <= MAX_RADIUS:
+    while region.radius >= tol and not region.has_run_away:
         _announce(region, samples)
         if nodes is not None and len(samples.points) >= _PAPER_POINTS * (space.dim + 1):
             return Stop("the trust region has reached the floor that the noise sets")
@@ -125,4 +125,6 @@ def _floor(region: Region, posterior: Posterior, step: Step, repeats: int, paper
     weights = np.append(1.0, step.multipliers)
     hessian = np.einsum("i,ijk->jk", weights, posterior.model.hessians)
     curvature = np.linalg.norm(hessian) / np.sqrt(len(hessian)) + 1e-300
-    return P["lam"] * region.radius * float(np.sqrt(2 * np.linalg.norm(weights * errors) / curvature))
+    return (
+        P["lam"] * region.radius * float(np.sqrt(2 * np.linalg.norm(weights * errors) / curvature))
+    )

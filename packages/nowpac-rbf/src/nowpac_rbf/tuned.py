@@ -46,7 +46,7 @@ def descend(region: Region, tol: float) -> Steps[None]:
 def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
     samples, dim = region.samples, region.space.dim
     curvature, errors = np.eye(dim), np.zeros(len(region.values) - 1)
-    while tol <= region.radius * region.shape.max() <= 1e10 * region.shape.max():
+    while region.axes.max() >= tol and not region.has_run_away:
         if not samples.good[region.centre]:
             region.centre = samples.best()
         rows, nodes = region.nearest(capacity(dim))

@@ -1,0 +1,126 @@
+"""Constraints as users give them, in problems whose answers are known in closed form."""
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import nowpac_rbf
+from nowpac_rbf import Status, minimize
+from nowpac_rbf.problems import SCHITTKOWSKI
+
+both_modes = pytest.mark.parametrize("options", [{}, {"paper": True}], ids=["default", "paper"])
+BOX = [(-2, 2)] * 2
+# The least x + y on the unit disc.
+LOWEST = [-(0.5**0.5)] * 2
+
+
+def on_disc(x):
+    return x.sum(), [x @ x - 1]
+
+
+@pytest.mark.parametrize("number", SCHITTKOWSKI)
+def test_the_default_solves_the_problems_of_the_thesis(number):
+    p = SCHITTKOWSKI[number]
+    result = minimize(p.fun, None, x0=p.x0, n_constraints=p.n_constraints)
+    assert result.success
+    assert result.maxcv == 0
+    assert result.fun == pytest.approx(p.minimum, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        NonlinearConstraint(lambda x: x @ x, -np.inf, 1),
+        NonlinearConstraint(lambda x: x @ x, 0.5, 1),
+        {"type": "ineq", "fun": lambda x, radius: radius - x @ x, "args": (1,)},
+        LinearConstraint(np.eye(2), LOWEST, 1),
+        [LinearConstraint([1, -1], -0.1, 0.1), {"type": "ineq", "fun": lambda x: 1 - x @ x}],
+    ],
+)
+def test_scipys_forms_are_honoured(constraint):
+    result = minimize(np.sum, None, x0=[-0.2, -0.1], constraints=constraint)
+    assert result.x == pytest.approx(LOWEST, abs=1e-5)
+
+
+def test_separate_functions_are_each_called_once_a_point():
+    seen, checked = [], []
+    disc = {"type": "ineq", "fun": lambda x: checked.append(tuple(x)) or 1 - x @ x}
+    result = minimize(lambda x: seen.append(tuple(x)) or x.sum(), BOX, constraints=disc)
+    assert seen == checked
+    assert len(set(seen)) == len(seen) == result.nfev
+    assert seen[0] == (0, 0)
+
+
+def test_ask_and_tell_take_the_pair():
+    optimizer = nowpac_rbf.Optimizer(BOX, n_constraints=1)
+    while not optimizer.done:
+        for x in optimizer.ask():
+            optimizer.tell(x, on_disc(x))
+    assert optimizer.result().x == pytest.approx(LOWEST, abs=1e-5)
+
+
+@both_modes
+def test_an_infeasible_start_is_restored(options):
+    result = minimize(on_disc, None, x0=[30, 20], n_constraints=1, options=options)
+    assert result.success
+    assert result.x == pytest.approx(LOWEST, abs=1e-4)
+
+
+@both_modes
+def test_without_a_feasible_point_the_result_is_the_least_violating(options):
+    result = minimize(
+        lambda x: (x.sum(), [1 + (x - 1) @ (x - 1)]), BOX, n_constraints=1, options=options
+    )
+    assert (result.success, result.status) == (False, Status.INFEASIBLE)
+    assert result.maxcv == result.history.constraints.min() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("form", [{"type": "eq", "fun": np.sum}, LinearConstraint([1, 1], 1, 1)])
+def test_an_equality_is_refused(form):
+    with pytest.raises(ValueError, match="equality"):
+        minimize(pytest.fail, BOX, constraints=form)
+
+
+def test_a_narrow_band_stands_in_for_an_equality():
+    band = NonlinearConstraint(lambda x: x @ x, 1 - 1e-6, 1 + 1e-6)
+    result = minimize(np.sum, BOX, x0=[1, -0.5], constraints=band)
+    assert result.success
+    assert result.x == pytest.approx(LOWEST, abs=1e-4)
+
+
+@pytest.mark.parametrize("bad", [np.nan, 1e30])
+def test_failures_act_as_a_hidden_constraint(bad):
+    result = minimize(lambda x: on_disc(x) if x[0] > -0.6 else (bad, [bad]), BOX, n_constraints=1)
+    assert result.x == pytest.approx([-0.6, -0.8], abs=1e-2)
+
+
+@pytest.mark.parametrize(("size", "limit"), [(1e-12, 1e12), (1e12, 1e-12)])
+def test_the_units_of_the_objective_and_the_constraints_do_not_matter(size, limit):
+    result = minimize(lambda x: (size * x.sum(), [limit * (x @ x - 1)]), BOX, n_constraints=1)
+    assert result.x == pytest.approx(LOWEST, abs=1e-5)
+    assert result.nfev < 40
+
+
+def test_a_constraint_that_is_constant_does_no_harm():
+    result = minimize(lambda x: (x.sum(), [0.0, -1.0, x @ x - 1]), BOX, n_constraints=3)
+    assert result.x == pytest.approx(LOWEST, abs=1e-5)
+
+
+@both_modes
+@pytest.mark.parametrize("constraints", [(), LinearConstraint([0, 1], -1, 1)])
+def test_an_objective_without_a_minimum_is_no_success(options, constraints):
+    result = minimize(np.sum, None, x0=[0, 0], constraints=constraints, options=options)
+    assert not result.success
+    assert "without bound" in result.message
+
+
+def test_a_batch_of_points_takes_fewer_rounds():
+    p = SCHITTKOWSKI[100]
+    alone, together = (
+        minimize(
+            p.fun, None, p.x0, n_constraints=4, target=p.minimum + 1e-4, options={"batch_size": k}
+        )
+        for k in (1, 8)
+    )
+    assert together.status is Status.TARGET
+    assert together.nit < 0.6 * alone.nit
