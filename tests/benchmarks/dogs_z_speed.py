@@ -5,6 +5,7 @@ import itertools
 import multiprocessing
 import resource
 import time
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
 import numpy as np
 import scipy.spatial
@@ -57,8 +58,11 @@ def print_triangulation():
         # Rebuilding is timed at every tenth size and scaled up.
         rebuilt = 10 * seconds(qhull_rebuilt, corners, points, 10)
         try:
-            incremental = f"{seconds(qhull_incremental, corners, points) / ours:.0f}"
-        except scipy.spatial.QhullError:
+            # On a grid, Qhull's incremental mode can take its process down.
+            with ProcessPoolExecutor(1) as pool:
+                theirs = pool.submit(seconds, qhull_incremental, corners, points).result()
+            incremental = f"{theirs / ours:.0f}"
+        except (scipy.spatial.QhullError, BrokenProcessPool):
             incremental = "Qhull fails"
         print(
             f"| {dim} | {kind} | {simplices:,} | {ours:.3f} | {rebuilt / ours:.0f} "
