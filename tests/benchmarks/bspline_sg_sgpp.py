@@ -76,7 +76,8 @@ def sgpp_side(path):
     report(gradient=best_time(lambda: [gradient.eval(x, slope) for x in points])[0])
 
     system, data = pysgpp.HierarchisationSLE(grid), pysgpp.DataVector(case["values"].tolist())
-    solver = pysgpp.AutoSLESolver()
+    # Without the optional libraries, its automatic choice is BiCGStab, which is the slower one.
+    solver = pysgpp.AutoSLESolver() if pysgpp.UMFPACK_ENABLED else pysgpp.GaussianElimination()
     report(unfinished=True)
     signal.setitimer(signal.ITIMER_PROF, float(case["limit"]))  # ends this process
     seconds, solved = best_time(lambda: solver.solve(system, data, pysgpp.DataVector(size)))

@@ -8,6 +8,9 @@ with each face moved a little so that no optimum is a grid point, as the paper d
 
 import argparse
 import itertools
+import runpy
+import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +58,9 @@ def branin():
         error = np.abs(grid.fit([problem.fun(x) for x in grid.points])(dense) - truth).max()
         print(f"| Largest error with {len(grid)} points | {published} | {error:.3g} |")
     result = smolyak_sgo.minimize(problem.fun, problem.bounds, options={"paper": True})
-    solved = solved_at(result.history.values, problem.minimum, -np.inf)
-    print(f"| Samples to come within 0.01 | 40 | {solved} |")
+    values = result.history.values
+    print(f"| Samples to solve | 40 | {solved_at(values, problem.minimum, np.median(values))} |")
+    print(f"| Samples to come within 0.01 | – | {solved_at(values, problem.minimum, -np.inf)} |")
     print(f"| Samples to converge | 112 | {result.nfev} |")
     error = np.abs(result.surrogate(dense) - truth).max()
     print(f"| Largest error of the first box's adaptive fit | 2.9 | {error:.3g} |\n")
@@ -77,25 +81,35 @@ def objective(problem, quadratic):
     return expanded
 
 
-def table_4(names, load):
+def three_pk(s2mpj):
+    """S2MPJ's 3PK leaves its groups unsquared, and so is linear. Squared, it has the optimum."""
+    source = Path(s2mpj.__file__).parent / "src"
+    sys.path.append(str(source))
+    data = runpy.run_path(str(source / "python_problems" / "n3PK.py"))["n3PK"]()
+    matrix, scales = data.A.toarray(), np.array([scale or 1.0 for scale in data.gscale])
+    return lambda x: ((matrix @ x - data.gconst.ravel()) ** 2 / scales).sum()
+
+
+def table_4(names, s2mpj):
     print(
         "| Problem | d | Paper: error | Paper: samples | Paper mode: error | Paper mode: samples "
-        "| Paper mode: solved at |\n|---" + "|--:" * 6 + "|"
+        "| Solved |\n|---" + "|--:" * 6 + "|"
     )
     for name in names:
         row = TABLE_4[name]
-        problem = load(*row.load)
-        fun = objective(problem, row.quadratic)
+        problem = s2mpj.s2mpj_load(*row.load)
+        fun = three_pk(s2mpj) if name == "3pk" else objective(problem, row.quadratic)
         low, high = row.side
         pad = np.random.default_rng(0).uniform(0, 0.05, (2, problem.n)) * (high - low)
         lower = np.maximum(low - pad[0] * (low < 0), problem.xl)
         bounds = np.column_stack([lower, np.minimum(high + pad[1], problem.xu)])
         paper = smolyak_sgo.minimize(fun, bounds, options={"paper": True})
-        values = paper.history.values
+        median = np.nanmedian(paper.history.values)
+        solved = solved_at(paper.history.values, row.optimum, median) != "no"
         print(
             f"| {name} | {problem.n} | {row.error:.3g} | {row.samples:,} "
-            f"| {abs(paper.fun - row.optimum):.3g} | {paper.nfev:,} "
-            f"| {solved_at(values, row.optimum, np.nanmedian(values))} |",
+            f"| {paper.fun - row.optimum:.3g} | {paper.nfev:,} "
+            f"| {'yes' if solved else 'no'} |",
             flush=True,
         )
 
@@ -108,11 +122,11 @@ def main():
         parser.error(f"unknown problems {sorted(unknown)}; choose from {', '.join(TABLE_4)}")
     branin()
     try:
-        from optiprofiler.problem_libs.s2mpj import s2mpj_load
+        from optiprofiler.problem_libs import s2mpj
     except ImportError:
         print("Table 4 needs the CUTEst problems: `pip install optiprofiler`.")
         return
-    table_4(names, s2mpj_load)
+    table_4(names, s2mpj)
 
 
 if __name__ == "__main__":
