@@ -1,6 +1,6 @@
 """Section 5.1 of Valentin and Pflüger: the error of the published method against N.
 
-The default is a quick sample. The manual's table and figure take about twenty minutes:
+The default is a quick sample. The manual's table and figure take about ten minutes:
 
     python tests/benchmarks/bspline_sg_paper.py --full --keep runs.jsonl --figure paper.png
 """
@@ -121,12 +121,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="N from 100 to 10,000")
     parser.add_argument(
-        "--large", type=int, nargs="*", default=[10], help="the d that get N = 10,000"
+        "--large", type=int, nargs="*", default=[4, 10], help="the d that get N = 10,000"
     )
     parser.add_argument("--keep", type=Path, help="a file of finished runs, to resume from")
     parser.add_argument("--figure", help="where to draw the paper's figures 5 and 6")
     args = parser.parse_args()
-    passes = {100: 3, 300: 1, 1000: 3, 10_000: 1} if args.full else {300: 1, 1000: 1}
+    passes = {100: 3, 300: 3, 1000: 5, 10_000: 1} if args.full else {300: 1, 1000: 1}
     means = measure(passes, args.large, args.keep)
     for size in (size for size in passes if size in (1000, 10_000)):
         print(f"\nMean error at N = {size:,}, over {passes[size]} shift(s)\n")

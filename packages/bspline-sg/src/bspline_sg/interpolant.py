@@ -102,7 +102,7 @@ class Interpolant:
             raise ValueError(f"x has shape {points.shape}: its last axis must have length {dim}")
         if order not in (0, 1, 2):
             raise ValueError(f"order is {order!r}: it must be 0, 1 or 2")
-        unit = (points.reshape(-1, dim) - self._lower) / self._width
+        unit = ((points - self._lower) / self._width).reshape(-1, dim)
         values, gradients, hessians = self._basis.evaluate(self._weights, unit, order)
         shape = points.shape[:-1] + self.surpluses.shape[1:]
         found = [values.reshape(shape)[()]]
