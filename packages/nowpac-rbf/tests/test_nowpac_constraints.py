@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import nowpac_rbf
@@ -124,3 +125,25 @@ def test_a_batch_of_points_takes_fewer_rounds():
     )
     assert together.status is Status.TARGET
     assert together.nit < 0.6 * alone.nit
+
+
+def test_poles_on_the_bounds_of_a_wide_box_do_not_trap_the_steps():
+    # The least sum with Σ a² / x <= 1 is (Σ a)², by Cauchy and Schwarz.
+    a = np.array([1, 2, 3, 4])
+    result = minimize(
+        lambda x: (x.sum(), [np.sum(a**2 / x) - 1]), [(1e-3, 1e5)] * 4, a, n_constraints=1
+    )
+    assert result.success
+    assert result.fun == pytest.approx(100)
+
+
+def test_a_steep_constraint_that_seemed_far_away_is_not_run_through():
+    def fun(x):
+        return x[2], [(x[0] - x[1] ** 4 - 1) ** 4 + (x[1] - 1) ** 2 + x[0] ** 2 - 50 - x[2]]
+
+    result = minimize(fun, None, [0, 0, 0], n_constraints=1)
+    twin = scipy.optimize.minimize(
+        lambda x: fun([*x, 0])[1][0], [0.5, 0.5], method="Nelder-Mead", tol=1e-10
+    )
+    assert result.success
+    assert result.fun == pytest.approx(twin.fun)

@@ -105,8 +105,8 @@ def test_a_node_that_would_wreck_the_conditioning_is_left_out():
     np.testing.assert_allclose([model(node) for node in nodes], wavy(nodes), atol=1e-8)
 
 
-def hybrid(nodes, fun):
-    return hybrid_model(nodes[1:], fun(nodes[1:]), fun(nodes)[0], np.eye(3))
+def hybrid(nodes, fun, room=np.inf):
+    return hybrid_model(nodes[1:], fun(nodes[1:]), fun(nodes)[0], np.eye(3), np.full(3, room))
 
 
 def test_the_hybrid_model_recovers_a_quadratic():
@@ -120,3 +120,9 @@ def test_more_nodes_than_a_quadratic_takes_give_the_hybrid_model_a_better_slope(
     plain = frobenius_model(nodes[:10], wavy(nodes[:10])).gradients[0]
     error = np.linalg.norm(hybrid(nodes, wavy).gradients[0] - GRADIENT)
     assert error < 0.5 * np.linalg.norm(plain - GRADIENT)
+
+
+def test_the_hybrid_model_follows_a_function_with_a_pole_on_the_lower_bounds():
+    model = hybrid(nodes_of(12), lambda nodes: np.log1p(nodes) @ GRADIENT[:, None], room=1.0)
+    np.testing.assert_allclose(model.gradients[0], GRADIENT, atol=1e-8)
+    np.testing.assert_allclose(model.hessians[0], -np.diag(GRADIENT), atol=1e-8)

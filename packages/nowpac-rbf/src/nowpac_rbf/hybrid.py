@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dsyevd, dtrtrs
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.kernels.radial import taylor_covariances
 from nowpac_rbf.quadratics import Quadratics, weighted_squares
 
@@ -19,6 +19,8 @@ from nowpac_rbf.quadratics import Quadratics, weighted_squares
 _SMOOTH, _ROUGH = 1e-6, 1.0
 # The weight of terms in one variable against mixed ones, where a function is nearly separable.
 _SEPARABLE = 1e3
+# This many radii from its bound, the logarithm of a variable is as good as linear.
+_FAR = 1e9
 
 
 class Prior(NamedTuple):
@@ -57,36 +59,67 @@ def capacity(dim: int) -> int:
     return min((dim + 1) * (dim + 2), max(120, 4 * dim))
 
 
-def hybrid_model(nodes: Array, table: Array, centre: Array, curvature: Array) -> Quadratics:
+def hybrid_model(
+    nodes: Array, table: Array, centre: Array, curvature: Array, room: Array
+) -> Quadratics:
     """Fit under several priors, and give each function the one that predicts it best.
 
     `nodes` are nearest first and leave out the centre, where the functions equal `centre`.
     `curvature`, the last Hessian of the Lagrangian, makes the fit blind to ill-conditioning.
+    `room` is the distance to the lower bounds, on which a function may have poles.
     """
     count, dim = nodes.shape
+    width = len(centre)
     changes = table - centre
     sizes = np.abs(changes).max(axis=0) + 1e-300
     changes /= sizes
-    separable = Prior.of(nodes, _SEPARABLE)
-    guesses = [(separable, _SMOOTH, count)]
+    wild, tamed, handicaps = _tame(changes, dim)
+    changes = np.hstack([changes, tamed])
+
+    separable, logs = Prior.of(nodes, _SEPARABLE), None
+    guesses = [(separable, _SMOOTH, nodes)]
     if count > dim + 1:
         warped = Prior.of(nodes, metric=_metric(curvature))
-        guesses += [(separable, _ROUGH, count), (warped, _SMOOTH, count), (warped, _ROUGH, count)]
+        guesses += [(separable, _ROUGH, nodes), (warped, _SMOOTH, nodes), (warped, _ROUGH, nodes)]
+        if room.min() < _FAR:
+            room = np.minimum(room, _FAR)
+            logs = room * np.log1p(np.maximum(nodes / room, -1 + 1e-15))
+            guesses.append((Prior.of(logs, _SEPARABLE), _ROUGH, logs))
     if count > 2 * dim + 1:
         # Huge values far away spoil any fit that includes them.
-        guesses.append((Prior.of(nodes[: 2 * dim + 1]), _ROUGH, 2 * dim + 1))
-
+        guesses.append((Prior.of(nearest := nodes[: 2 * dim + 1]), _ROUGH, nearest))
     fits = [
-        _fit((prior.quadratic + weight * prior.remainder), nodes[:size], changes[:size])
-        for prior, weight, size in guesses
+        _fit(prior.quadratic + weight * prior.remainder, places, changes[: len(places)])
+        for prior, weight, places in guesses
     ]
-    choices = np.argmin([fit.error for fit in fits], axis=0)
-    gradients, hessians = np.empty((len(centre), dim)), np.empty((len(centre), dim, dim))
+
+    errors, columns = np.array([fit.error for fit in fits]), np.arange(width)
+    least = errors.min(axis=0)
+    columns[wild] = np.where(
+        least[width:] + handicaps < least[wild], width + np.arange(len(wild)), wild
+    )
+    choices = errors[:, columns].argmin(axis=0)
+    gradients, hessians = np.empty((width, dim)), np.empty((width, dim, dim))
     for choice in set(choices.tolist()):
-        fit, chosen = fits[choice], choices == choice
-        gradients[chosen] = (fit.gradients[:, chosen] * sizes[chosen]).T
-        hessians[chosen] = guesses[choice][0].hessians(fit.weights[:, chosen] * sizes[chosen])
+        (prior, _, places), fit, chosen = guesses[choice], fits[choice], choices == choice
+        gradients[chosen] = (fit.gradients[:, columns[chosen]] * sizes[chosen]).T
+        hessians[chosen] = prior.hessians(fit.weights[:, columns[chosen]] * sizes[chosen])
+        if places is logs:  # The chain rule.
+            hessians[chosen] -= (gradients[chosen] / room)[:, :, None] * np.eye(dim)
     return Quadratics(centre, gradients, hessians)
+
+
+def _tame(changes: Array, dim: int) -> tuple[Indices, Array, Array]:
+    """The columns with wild entries; their arcsinh; and what that takes off the log errors.
+
+    The arcsinh shrinks large changes, and leaves the slope and the Hessian at the centre alone.
+    """
+    count = len(changes)
+    usual = np.sort(np.abs(changes[: 2 * dim + 1]), axis=0)[min(dim, count // 2)]
+    wild = np.flatnonzero((usual < 0.06) & (usual > 1e-15) & (count > dim + 1))
+    knees = 5 * usual[wild]
+    tamed = np.arcsinh(changes[:, wild] / knees)
+    return wild, tamed * knees, np.log(np.cosh(tamed[: dim + 1])).sum(axis=0)
 
 
 def _metric(curvature: Array) -> Array:

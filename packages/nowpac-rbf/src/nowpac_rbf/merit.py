@@ -17,9 +17,9 @@ class Merit:
         self._strict = strict
         self._prices: Array | float = 0.0
 
-    def update(self, model: Quadratics, step: Step) -> None:
-        """Set the prices so that the step is one of descent."""
-        self._spans, self._restoring = model.spans(), step.restoring
+    def update(self, model: Quadratics, step: Step, spans: Array) -> None:
+        """Set the prices so that the step is one of descent. `spans` measure the breaches."""
+        self._spans, self._restoring = spans, step.restoring
         if step.restoring:
             self._markup = 0.0
             return

@@ -11,7 +11,7 @@ from nowpac_rbf.subproblem import Limits, violation
 # No quantity that can be modelled is this large, whatever its units.
 _ABSURD = 1e25
 # A centre this far from the first one is following a function that has no minimum.
-_FARTHEST = 1e9
+FARTHEST = 1e9
 
 
 class Samples:
@@ -74,7 +74,7 @@ class Region:
 
     @property
     def has_run_away(self) -> bool:
-        return bool(np.abs(self.x - self._origin).max() > _FARTHEST)
+        return bool(np.abs(self.x - self._origin).max() > FARTHEST)
 
     @property
     def x(self) -> Array:

@@ -9,7 +9,7 @@ from dfo_shared.method import Method, Search, Space, Steps, Stop
 from nowpac_rbf.nodes import Nodes, check_size
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
-from nowpac_rbf.region import Region, Samples
+from nowpac_rbf.region import FARTHEST, Region, Samples
 from nowpac_rbf.start import first_region
 from nowpac_rbf.stochastic import snowpac
 from nowpac_rbf.subproblem import criticality, trial_step, violation
@@ -67,12 +67,10 @@ def polish(region: Region, tol: float | None) -> Steps[None]:
     steps = Polisher(region.space, tol).descend(region.x, region.radius)
     with suppress(StopIteration):
         points = next(steps)
-        while not region.has_run_away:
-            rows = yield from region.samples.evaluate(points)
-            values = region.samples.table[rows, 0]
-            if (values < region.values[0]).any():
-                region.centre = int(rows[np.nanargmin(values)])
-            points = steps.send(values)
+        while np.abs(points - region.x).max() < 10 * FARTHEST:
+            points = steps.send((yield points))
+    region.samples.refresh()
+    region.centre = region.samples.best()
 
 
 def search(space: Space, options: Options) -> Search:

@@ -42,7 +42,7 @@ def snowpac(
         margins = P["back"] * np.append(0.0, posterior.errors[0, 1:])
         model = model._replace(values=region.values + margins)
         step = trial_step(model, region.limits(), path, 2 / (1 + options.order_reduction))
-        merit.update(model, step)
+        merit.update(model, step, model.spans())
         gain = merit(model.values) - merit(model(step.vector))
 
         # The trial point, and points around it for the process to learn the slopes from.

@@ -33,17 +33,18 @@ class Step(NamedTuple):
         return float(np.sqrt(self.vector @ self.vector))
 
 
-def quadratic_step(model: Quadratics, limits: Limits, path: Array | None = None) -> Step:
-    """Minimise the first quadratic where the others, plus path * |step|², are at most 0."""
-    spans = model.spans()
+def quadratic_step(
+    model: Quadratics, limits: Limits, path: Array, spans: Array | None = None
+) -> Step:
+    """Minimise the first quadratic where the others, plus path * |step|², are at most 0.
+
+    If they cannot be, the largest breach is reduced, each measured against its entry in `spans`.
+    """
+    spans = model.spans() if spans is None else spans
     values, gradients = model.values / spans, model.gradients / spans[:, None]
     hessians = model.hessians / spans[:, None, None]
-    reach = values + 1
-    if path is not None:
-        np.einsum("ijj->ij", hessians)[1:] += 2 * (path / spans[1:])[:, None]
-        reach[1:] += path / spans[1:]
-    matters = reach > 0
-    matters[0] = True
+    np.einsum("ijj->ij", hessians)[1:] += 2 * (path / spans[1:])[:, None]
+    matters = np.append(True, values[1:] + path / spans[1:] > -1)
     values, gradients, hessians = values[matters], gradients[matters], hessians[matters]
     if limits.wall is not None:
         normal, offset = limits.wall

@@ -9,28 +9,17 @@ import numpy as np
 from dfo_shared.kernels.jit import Array
 from dfo_shared.method import Steps
 from nowpac_rbf.geometry import REACH, missing_directions
+from nowpac_rbf.guard import Guard
 from nowpac_rbf.hybrid import capacity, hybrid_model
 from nowpac_rbf.merit import Merit
 from nowpac_rbf.quadratics import Quadratics
 from nowpac_rbf.region import Region
-from nowpac_rbf.subproblem import Step, quadratic_step
+from nowpac_rbf.subproblem import Limits, Step, quadratic_step
 
 _POOR, _GOOD = 0.1, 0.7
 _LEAST_EXTENT = 0.05
-P = dict(
-    margin=0.5,
-    cma=0.3,
-    fg=0.98,
-    grow=2.0,
-    ex=4.0,
-    lo=1.0,
-    back=1,
-    gs=1.0,
-    ext=0.05,
-    reach=5.0,
-    shr=0.5,
-    side=0.3,
-)
+# The logarithm of a variable is taken from this far below its lower bound.
+_LOG_OFFSET = 1e-5
 
 
 def descend(region: Region, tol: float) -> Steps[None]:
@@ -44,7 +33,7 @@ def descend(region: Region, tol: float) -> Steps[None]:
 
 
 def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
-    samples, dim = region.samples, region.space.dim
+    samples, dim, guard = region.samples, region.space.dim, Guard(region)
     curvature, errors = np.eye(dim), np.zeros(len(region.values) - 1)
     while region.axes.max() >= tol and not region.has_run_away:
         if not samples.good[region.centre]:
@@ -54,54 +43,69 @@ def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
             yield from _mend(region, np.eye(dim))
             region.radius *= 0.3
             continue
-        stretch = np.outer(region.shape, region.shape)
-        model = hybrid_model(nodes, samples.table[rows], region.values, curvature * stretch)
-        path = P["margin"] * errors * region.radius**2
-        step = quadratic_step(_tightened(model, region.radius), region.limits(), path)
+        stretch, limits = np.outer(region.shape, region.shape), guard.limits()
+        room = (region.x - region.space.lower + _LOG_OFFSET) / region.axes
+        model = hybrid_model(nodes, samples.table[rows], region.values, curvature * stretch, room)
+        step = _plan(region, model, limits, errors, merit)
         weights = np.append(1.0, step.multipliers)
         curvature = np.einsum("i,ijk->jk", weights, model.hessians) / stretch
-        slope = weights @ model.gradients
-
-        merit.update(model, step)
         expected = model(step.vector)
         gain = merit(region.values) - merit(expected)
+
         short = np.abs(step.vector * region.axes).max() < tol
-        if samples.is_feasible(region.centre) and (short or abs(gain) <= 1e-15 * abs(expected[0])):
+        if samples.is_feasible(region.centre) and (short or gain <= 1e-15 * abs(expected[0])):
             # The model has converged. Believe it once it rests on nodes that are close enough.
             if region.radius > 100 * tol:
-                region.radius = 100 * tol
-            elif not (yield from _mend(region, _gaps(region))):
-                return
-            else:
+                region.radius = max(0.0 if short else 0.2 * step.length * region.radius, 100 * tol)
+            elif (yield from _mend(region, _gaps(region))):
                 region.radius *= 0.7
+            else:
+                return
             continue
 
         ratio = 0.0
         if gain > 0:
-            rows = yield from samples.evaluate(region.points_at(_batch(region, model, step, path)))
-            gains = np.where(
-                samples.good[rows], merit(region.values) - merit(samples.table[rows]), 0
-            )
+            rows = yield from samples.evaluate(region.points_at(_batch(region, step)))
+            admitted = guard.admits(rows)
+            gains = np.where(admitted, merit(region.values) - merit(samples.table[rows]), 0)
             ratio = gains[0] / gain
+            if ratio > _GOOD or not admitted[0]:
+                guard.learn(step.vector, limits, wild=not admitted[0])
             if samples.good[rows[0]]:
                 missed = np.abs(samples.table[rows[0]] - expected)[1:]
                 errors = missed / (region.radius * max(step.length, 1e-6)) ** 2
             if gains.max() > 0:
                 region.centre = int(rows[gains.argmax()])
+        yield from _resize(region, step, ratio, weights @ model.gradients)
 
-        if ratio > _GOOD:
-            _stretch(region, step)
-            region.radius *= max(
-                P["lo"], (P["ex"] if abs(ratio - 1) < 0.01 else P["grow"]) * step.length
-            )
-        elif ratio > _POOR:
-            region.radius *= max(0.5, step.length)
-        elif len(gaps := _gaps(region)):
-            region.radius *= np.clip(step.length, 0.5, 0.95)
-            downhill = gaps * np.where(gaps @ slope > 0, -1, 1)[:, None]
-            yield from _mend(region, downhill[: region.space.batch_size])
-        else:
-            region.radius *= max(P["shr"] * step.length, 0.1)
+
+def _plan(region: Region, model: Quadratics, limits: Limits, errors: Array, merit: Merit) -> Step:
+    """Step 2, with a path of half the last error, and the merit that will judge the step."""
+    spans = model.spans()
+    # One wild error must not stop the steps.
+    path = np.minimum(0.5 * errors * region.radius**2, 0.2 * spans[1:])
+    # Breaches are measured partly against themselves, so that mending one does not worsen another.
+    spans[1:] += 4 * np.maximum(model.values[1:], 0)
+    step = quadratic_step(_tightened(model, region.radius), limits, path, spans)
+    if region.samples.is_feasible(region.centre):
+        step = step._replace(restoring=False)
+    merit.update(model, step, spans)
+    return step
+
+
+def _resize(region: Region, step: Step, ratio: float, slope: Array) -> Steps[None]:
+    """Steps 5 and 6. A poor step is blamed on the nodes, if they have gaps, before the radius."""
+    if ratio > _GOOD:
+        _stretch(region, step)
+        region.radius *= max(1.0, (4 if abs(ratio - 1) < 0.01 else 2) * step.length)
+    elif ratio > _POOR:
+        region.radius *= max(0.5, step.length)
+    elif len(gaps := _gaps(region)):
+        region.radius *= np.clip(step.length, 0.5, 0.95)
+        downhill = gaps * np.where(gaps @ slope > 0, -1, 1)[:, None]
+        yield from _mend(region, downhill[: region.space.batch_size])
+    else:
+        region.radius *= max(0.5 * step.length, 0.1)
 
 
 def _tightened(model: Quadratics, radius: float) -> Quadratics:
@@ -115,7 +119,7 @@ def _tightened(model: Quadratics, radius: float) -> Quadratics:
 def _gaps(region: Region) -> Array:
     """The directions in which the model is not fully linear."""
     nodes = region.nearest(capacity(region.space.dim))[1]
-    return missing_directions(nodes, P["reach"], P["ext"])
+    return missing_directions(nodes, REACH, _LEAST_EXTENT)
 
 
 def _mend(region: Region, directions: Array) -> Steps[bool]:
@@ -123,9 +127,7 @@ def _mend(region: Region, directions: Array) -> Steps[bool]:
     if not len(directions):
         return False
     known = region.samples.good.sum()
-    yield from region.samples.evaluate(
-        region.points_at(region.filled(P["gs"] * region.toward(directions)))
-    )
+    yield from region.samples.evaluate(region.points_at(region.filled(region.toward(directions))))
     return bool(region.samples.good.sum() > known)
 
 
@@ -133,15 +135,15 @@ def _stretch(region: Region, step: Step) -> None:
     """Lengthen the region along the axes that a long, good step used, to even out bad units."""
     if step.length > 0.5:
         shares = (step.vector / step.length) ** 2
-        region.shape = region.shape ** P["fg"] * np.exp(P["cma"] * (shares - shares.mean()))
+        region.shape = region.shape**0.98 * np.exp(0.3 * (shares - shares.mean()))
 
 
-def _batch(region: Region, model: Quadratics, step: Step, path: Array) -> Array:
+def _batch(region: Region, step: Step) -> Array:
     """The step; then, for idle workers, a shorter one and the nodes that the next model needs."""
     spare = region.space.batch_size - 1
     if not spare:
         return step.vector[None]
-    around = step.vector + P["side"] * step.length * region.scatter(spare)
+    around = step.vector + 0.3 * step.length * region.scatter(spare)
     if spare > 1:
         around[-1] = 0.4 * step.vector
     return np.vstack([step.vector, around])
