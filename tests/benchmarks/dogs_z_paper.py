@@ -59,8 +59,8 @@ def means(fun, bounds, options, starts, **keywords):
 
 
 def print_tables(names, starts):
-    print("| Problem | 1 | 1A | 1B | 2 | 2 over paper | Support, 1B | Support, 2 | 2 as printed |")
-    print("|---|" + "--:|" * 8)
+    print("| Problem | 1 | 1A | 1B | 2 | 2 over paper | Support, 1B | Support, 2 ", end="")
+    print("| 2 as printed | Value, 1 | Value, 2 |\n|---|" + "--:|" * 10)
     for name in names:
         fun, bounds, evaluations, supports = TABLES[name]
         # Algorithms 1 and 1A start from the corners, so they have one run each.
@@ -76,15 +76,16 @@ def print_tables(names, starts):
         cells += [
             f"{row[1]:.0f} ({paper:.0f})" for row, paper in zip(ours[2:], supports, strict=True)
         ]
-        print(f"| {name} | {' | '.join(cells)} | {printed[0]:.0f} |", flush=True)
+        cells += [f"{printed[0]:.0f}", f"{ours[0][2]:.2f}", f"{ours[3][2]:.2f}"]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def print_appendix(starts):
-    """The paper's K₀ = 50 and L₀ = 5 have no units: take the box's side as 1, then as 10."""
+    """The paper's K₀ = 50 and L₀ = 5 are read for a box of side 1. Runs stop at 50 d calls."""
     print("\n| Variables | K₀, L₀ | From 0.5: evaluations, value | Random starts: the same |")
     print("|--:|---|--:|--:|")
     for dim in (2, 3, 4):
-        for curvature, slope in ((50, 5), (5000, 50), (None, None)):
+        for curvature, slope in ((50, 5), (None, None)):
             options = Options.paper(curvature=curvature, slope=slope)
             problem = styblinski_tang, [(-5, 5)] * dim, options
             given = means(*problem, 1, x0=[0.5] * dim, max_evals=50 * dim)
