@@ -1,6 +1,6 @@
-"""Tables 5.1 and 5.2 of the thesis beside ours, and its model errors on the anisotropic exponential.
+"""Tables 5.1 and 5.2 of the thesis beside ours, and its model errors of section 5.3.
 
-python tests/benchmarks/nowpac_rbf_paper.py [--tables rosenbrock schittkowski exponential] [--seeds 3]
+python tests/benchmarks/nowpac_rbf_paper.py [--tables rosenbrock exponential] [--seeds 3]
 
 A cell is "evaluations, error in f" of the run with the median count. The thesis gives neither its
 start on Rosenbrock's function nor its final radius in Table 5.2.
@@ -75,7 +75,7 @@ def print_schittkowski(seeds):
 
 
 def model_error(shape, slope, low, count, dim=7):
-    """Eqs. (5.4) to (5.6), for a Gaussian without a tail, or for the quadratic if `shape` is None."""
+    """Eqs. (5.4) to (5.6), for a Gaussian without a tail, or with no `shape` for a quadratic."""
     rng, errors = np.random.default_rng(0), []
     for _ in range(20):
         nodes, points = rng.uniform(low, 1, (count, dim)), rng.uniform(-1, 1, (50, dim))

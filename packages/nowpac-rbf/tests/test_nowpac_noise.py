@@ -74,8 +74,8 @@ def test_a_robust_objective_gives_up_mean_for_less_spread(risk, best):
     result = minimize(
         lambda x: (x[0] - 1) ** 2 + 0.5 * x[0] * rng.normal(),
         [(0, 2)],
-        max_evals=3000,
-        options={"risk": risk, "samples": 50},
+        max_evals=10_000,
+        options={"risk": risk, "samples": 250},
     )
     assert result.x[0] == pytest.approx(best, abs=0.07)
 

@@ -53,7 +53,7 @@ def poisedness(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improv
 
 
 def affine(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improvement:
-    """ORBIT's AffPoints, taking the best node first: 1 / the least ‖proj_Z(y)‖ among `dim` nodes."""
+    """ORBIT's AffPoints, best node first: 1 / the least ‖proj_Z(y)‖ among `dim` nodes."""
     rest = nodes[np.linalg.norm(nodes, axis=1) <= REACH]
     rest = rest / np.maximum(np.linalg.norm(rest, axis=1), 1.0)[:, None]
     null = np.eye(nodes.shape[1])
@@ -123,7 +123,7 @@ def _longer(direction: Array, limits: Limits) -> Array:
 
 
 def _holes(nodes: Array, limits: Limits, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Points of the region that are far from every node, and how far: random starts, pushed away."""
+    """Points of the region far from every node, and how far: random starts, pushed away."""
     holes = rng.normal(size=(64, nodes.shape[1]))
     holes *= np.linspace(0.3, 1, len(holes))[:, None] / np.linalg.norm(holes, axis=1)[:, None]
     holes = np.clip(holes, limits.lower, limits.upper)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dfo_shared.kernels.jit import Array, Indices
-from nowpac_rbf.region import Region
+from nowpac_rbf.region import Mask, Region
 from nowpac_rbf.subproblem import Limits
 
 # A constraint may be broken by this many times its size at the first points.
@@ -25,7 +25,7 @@ class Guard:
         self._ceilings = np.where(sizes > 0, _CEILING * sizes, np.inf)
         self._wariness = np.zeros((2, region.space.dim))
 
-    def admits(self, rows: Indices) -> Array:
+    def admits(self, rows: Indices) -> Mask:
         samples = self._region.samples
         return samples.good[rows] & (samples.table[rows, 1:] <= self._ceilings).all(axis=1)
 

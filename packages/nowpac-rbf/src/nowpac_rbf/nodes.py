@@ -43,7 +43,7 @@ class Nodes:
         self.basis = None if options.model == "quadratic" else Basis.of(options)
         name = options.geometry or ("fillwidth" if self.basis else "poisedness")
         self.measure, threshold = {
-            "poisedness": (geometry.poisedness, 1000.0),
+            "poisedness": (geometry.poisedness, 3000.0),
             "affine": (geometry.affine, 10.0),
             # A little above the lower bound of Eq. (2.16) for a full set of nodes.
             "fillwidth": (geometry.fillwidth, 1.2 * 2 / self.capacity ** (1 / dim)),

@@ -5,7 +5,7 @@ import numpy as np
 from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.method import Space, Steps
 from nowpac_rbf.options import Options
-from nowpac_rbf.region import Samples, modelled
+from nowpac_rbf.region import Mask, Samples, modelled
 from nowpac_rbf.risk import estimate, least_samples
 
 
@@ -42,7 +42,7 @@ class NoisySamples(Samples):
         return np.array([self._row_of[point.tobytes()] for point in asked])
 
     @property
-    def trusted(self) -> Array:
+    def trusted(self) -> Mask:
         if self.corrected is None:
             return self.good
         return self.good & np.isin(np.arange(len(self.good)), self.corrected[0])

@@ -2,14 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
 
 from dfo_shared.options import MethodOptions, option
-
-ModelName: TypeAlias = Literal[
-    "quadratic", "gaussian", "matern", "inverse-multiquadric", "multiquadric", "polyharmonic"
-]
-Risk: TypeAlias = Literal["mean", "mean-deviation", "cvar"]
 
 _EXPONENTS = {"matern": 2.5, "inverse-multiquadric": 1.0, "multiquadric": 1.0, "polyharmonic": 3.0}
 
@@ -44,8 +39,12 @@ class Options(MethodOptions):
     samples: int | None = option(
         None, "The fewest calls at each point; unless set, what the risk needs.", minimum=1
     )
-    risk: Risk = option("mean", "The measure of a noisy objective that is minimised.")
-    constraint_risk: Risk = option("mean", "The measure of each constraint that is kept below 0.")
+    risk: Literal["mean", "mean-deviation", "cvar"] = option(
+        "mean", "The measure of a noisy objective that is minimised."
+    )
+    constraint_risk: Literal["mean", "mean-deviation", "cvar"] = option(
+        "mean", "The measure of each constraint that is kept below 0."
+    )
     deviations: float = option(
         1.0, "The standard deviations that `mean-deviation` adds.", minimum=0, below=math.inf
     )
@@ -53,7 +52,9 @@ class Options(MethodOptions):
         0.9, "`cvar` is the mean of the draws above this quantile.", above=0, below=1
     )
 
-    model: ModelName = option(
+    model: Literal[
+        "quadratic", "gaussian", "matern", "inverse-multiquadric", "multiquadric", "polyharmonic"
+    ] = option(
         "quadratic", "Minimum Frobenius norm quadratics, or an RBF of Table 2.1.", only="paper"
     )
     shape: float | None = option(
@@ -101,7 +102,7 @@ class Options(MethodOptions):
         0.7, "γ: the radius's factor after a failure.", above=0, below=1, only="paper"
     )
     grow: float = option(
-        2.0, "γ_inc: its factor after a success.", minimum=1, below=math.inf, only="paper"
+        1.4, "γ_inc: its factor after a success.", minimum=1, below=math.inf, only="paper"
     )
     critical: float = option(
         1e-2, "ε_c: the criticality at which step 1 begins.", minimum=0, only="paper"

@@ -4,14 +4,14 @@ Each `fun` returns the pair (value, g), feasible where g <= 0.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dfo_shared.kernels.jit import Array
 
-Pair = tuple[float, ArrayLike]
+Pair = tuple[Any, ArrayLike]
 
 
 class Problem(NamedTuple):
@@ -139,7 +139,8 @@ SCHITTKOWSKI = {
     113: Problem(
         _tp113,
         (2, 3, 5, 5, 1, 2, 7, 3, 6, 10),
-        (2.171996, 2.363683, 8.773926, 5.095984, 0.9906548, 1.430574, 1.321644, 9.828726, 8.280092, 8.375927),
+        (2.171996, 2.363683, 8.773926, 5.095984, 0.9906548,
+         1.430574, 1.321644, 9.828726, 8.280092, 8.375927),
         24.3062090682,
     ),
     227: Problem(_tp227, (0.5, 0.5), (1, 1), 1),

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cho_solve, qr
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.kernels.radial import thinned_cholesky
 from nowpac_rbf.options import Options
 from nowpac_rbf.quadratics import Quadratics, weighted_squares
@@ -126,7 +126,7 @@ class RadialModel:
         return about_zero._replace(values=self(step) - about_zero(step))
 
 
-def _unisolvent(tail: Array, distances: Array, degree: int) -> Array:
+def _unisolvent(tail: Array, distances: Array, degree: int) -> Indices:
     """As many nodes as the tail can tell apart: well spread, and near if possible."""
     if not tail.size:
         return np.empty(0, np.intp)
@@ -134,4 +134,4 @@ def _unisolvent(tail: Array, distances: Array, degree: int) -> Array:
     favour[0] = 10.0
     triangle, order = qr(tail.T * favour, mode="r", pivoting=True, check_finite=False)
     pivots = np.abs(triangle.diagonal())
-    return order[: np.count_nonzero(pivots > 1e-14 * pivots[0])]
+    return np.asarray(order[: np.count_nonzero(pivots > 1e-14 * pivots[0])], np.intp)

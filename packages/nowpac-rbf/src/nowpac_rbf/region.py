@@ -1,12 +1,17 @@
 """The trust region, and the evaluations as it sees them."""
 
+from typing import TypeAlias
+
 import numpy as np
+from numpy.typing import NDArray
 
 from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.local.hidden import separating_plane
 from dfo_shared.local.values import usable
 from dfo_shared.method import Space, Steps
 from nowpac_rbf.subproblem import Limits, violation
+
+Mask: TypeAlias = NDArray[np.bool_]
 
 # No quantity that can be modelled is this large, whatever its units.
 _ABSURD = 1e25
@@ -35,7 +40,7 @@ class Samples:
         return int(rows[np.lexsort((table[:, 0], violation(table, spans)))[0]])
 
     @property
-    def trusted(self) -> Array:
+    def trusted(self) -> Mask:
         """Which rows have values that a surrogate may pass through."""
         return self.good
 
@@ -50,10 +55,10 @@ class Samples:
         self.good = modelled(self.table, self.space.dim)
 
 
-def modelled(table: Array, dim: int, cliffs: bool = True) -> Array:
+def modelled(table: Array, dim: int, cliffs: bool = True) -> Mask:
     """Which rows are neither failures nor penalties. The rest mark a hidden constraint."""
     sizes = np.abs(table)
-    good = (sizes < _ABSURD).all(axis=1)
+    good = np.asarray((sizes < _ABSURD).all(axis=1))
     if cliffs and good.any():
         # Sizes far below those at the start come from convergence, and make no cliff.
         first = sizes[good][: dim + 1]
@@ -121,21 +126,24 @@ class Region:
         rows = rows[np.argsort(squares[rows], kind="stable")[:count]]
         return rows, steps[rows]
 
-    def toward(self, directions: Array) -> Array:
-        """For each unit direction, a step along it, or against it where the limits cut it short."""
+    def toward(self, directions: Array, least: float = 0.9) -> Array:
+        """For each unit direction, a step along it, or against it where the limits cut it short.
+
+        Short is below the share `least` of the step against it.
+        """
         lower, upper, wall = self.limits()
         both = np.clip([directions, -directions], lower, upper)
         if wall is not None:
             both /= np.maximum(both @ wall[0] / max(wall[1], 1e-3), 1)[..., None]
         ahead, behind = np.abs((both * directions).sum(axis=2))
-        return np.where((ahead >= 0.9 * behind)[:, None], both[0], both[1])
+        return np.where((ahead >= least * behind)[:, None], both[0], both[1])
 
-    def scatter(self, count: int) -> Array:
+    def scatter(self, count: int, least: float = 0.9) -> Array:
         """Steps of length 1 in random directions, orthogonal in sets of `dim`."""
         dim, sets = self.space.dim, -(-count // self.space.dim)
         frames = np.linalg.qr(self.space.rng.normal(size=(sets, dim, dim)))[0]
         signs = self.space.rng.choice([-1.0, 1.0], size=(count, 1))
-        return self.toward(signs * frames.reshape(-1, dim)[:count])
+        return self.toward(signs * frames.reshape(-1, dim)[:count], least)
 
     def filled(self, steps: Array) -> Array:
         """The steps, and enough random ones inside the region to keep every worker busy."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dfo_shared.kernels.jit import Array
-from nowpac_rbf.options import Options, Risk
+from nowpac_rbf.options import Options
 
 
 def least_samples(options: Options) -> int:
@@ -18,7 +18,7 @@ def least_samples(options: Options) -> int:
     return options.samples or max(needs[options.risk], needs[options.constraint_risk])
 
 
-def estimate(draws: Array, risk: Risk, options: Options) -> tuple[Array, Array]:
+def estimate(draws: Array, risk: str, options: Options) -> tuple[Array, Array]:
     """The risk of each column, and the sum of squares of the draws' influence on it.
 
     That sum over count * (count - 1) is the estimate's variance, by the delta method.

@@ -7,6 +7,7 @@ that the corrections show to be infeasible is restored.
 import numpy as np
 
 from dfo_shared.method import Estimate, Steps, Stop
+from nowpac_rbf.hybrid import capacity
 from nowpac_rbf.merit import Merit
 from nowpac_rbf.nodes import Nodes
 from nowpac_rbf.noise import NoisySamples
@@ -19,7 +20,6 @@ from nowpac_rbf.subproblem import Step, trial_step
 _LEAST_FREEDOM = 5
 # The paper mode has no budget, and noise leaves it no other end: this many points per variable.
 _PAPER_POINTS = 100
-P = dict(lam=2.0, back=1.0, win=60, rep=100, ex=1, cap=1.0, shr=0.7, tol=0.0)
 
 
 def snowpac(
@@ -39,14 +39,16 @@ def snowpac(
             model = nodes.model().expand(np.zeros(space.dim))
             path = options.path * model.spans()[1:] * region.radius
         # Stay a standard error inside each constraint. From outside, the step restores.
-        margins = P["back"] * np.append(0.0, posterior.errors[0, 1:])
+        margins = np.append(0.0, posterior.errors[0, 1:])
         model = model._replace(values=region.values + margins)
         step = trial_step(model, region.limits(), path, 2 / (1 + options.order_reduction))
         merit.update(model, step, model.spans())
         gain = merit(model.values) - merit(model(step.vector))
 
         # The trial point, and points around it for the process to learn the slopes from.
-        around = step.vector + region.scatter(max(P["ex"], space.batch_size // samples.repeats - 1))
+        # A side that a bound shortens is sampled too, or the minimum would be extrapolated.
+        spare = max(1, space.batch_size // samples.repeats - 1)
+        around = step.vector + region.scatter(spare, least=0.1)
         rows = yield from samples.evaluate(region.points_at(np.vstack([step.vector, around])))
         if nodes is not None:
             nodes.add(rows)
@@ -57,7 +59,8 @@ def snowpac(
         if samples.good[rows[0]] and gain > 0:
             region.centre = int(rows[0])
             posterior = yield from _correct(region, samples, options, centre)
-            ratio = (merit(samples.table[centre] + margins) - merit(region.values + margins)) / gain
+            fall = merit(samples.table[centre] + margins) - merit(region.values + margins)
+            ratio = float(fall / gain)
 
         radius = region.radius
         if ratio < options.accept or step.length < 0.5:
@@ -65,7 +68,7 @@ def snowpac(
         elif ratio >= options.succeed:
             region.radius *= options.grow
         if samples.good[rows].any():
-            region.radius = max(region.radius, min(floor, 1.5 * radius, P["cap"]))
+            region.radius = max(region.radius, min(floor, 1.5 * radius, 1.0))
         if ratio < options.accept:
             region.centre = centre
             if nodes is not None:
@@ -81,7 +84,8 @@ def snowpac(
 
 
 def _window(dim: int) -> int:
-    return min(max(P["win"], 12 * dim), 4 * dim + 200)
+    """How many points the process is fitted to."""
+    return min(max(100, 12 * dim), 4 * dim + 200)
 
 
 def _correct(
@@ -95,7 +99,10 @@ def _correct(
     distances[region.centre if also is None else also] = 1.0
     distances[region.centre] = 0.0
     rows = np.flatnonzero(samples.good)
-    rows = rows[np.lexsort((-rows, distances[rows]))[: _window(region.space.dim)]]
+    # Values from very far away would bury those nearby in their rounding.
+    dim = region.space.dim
+    count = min(max(int(np.sum(distances[rows] < 100)), capacity(dim)), _window(dim))
+    rows = rows[np.lexsort((-rows, distances[rows]))[:count]]
     if np.isnan(samples.given).any() and (lack := _LEAST_FREEDOM - samples.freedom(rows)) > 0:
         yield from samples.evaluate(np.tile(region.x, (-(-lack // samples.repeats), 1)))
 
@@ -125,6 +132,4 @@ def _floor(region: Region, posterior: Posterior, step: Step, repeats: int, paper
     weights = np.append(1.0, step.multipliers)
     hessian = np.einsum("i,ijk->jk", weights, posterior.model.hessians)
     curvature = np.linalg.norm(hessian) / np.sqrt(len(hessian)) + 1e-300
-    return (
-        P["lam"] * region.radius * float(np.sqrt(2 * np.linalg.norm(weights * errors) / curvature))
-    )
+    return 4 * region.radius * float(np.sqrt(2 * np.linalg.norm(weights * errors) / curvature))

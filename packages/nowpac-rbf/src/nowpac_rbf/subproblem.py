@@ -81,7 +81,7 @@ def trial_step(model: Model, limits: Limits, path: Array, power: float = 2.0) ->
 
 
 def criticality(model: Model, limits: Limits, path: Array) -> float:
-    """Eq. (3.11) times the radius: the most that the objective's tangent falls on a feasible step."""
+    """Eq. (3.11) times the radius: how far the objective's tangent can fall on a feasible step."""
     values, gradients, hessians = model.expand(np.zeros_like(limits.lower))
     flat = np.concatenate([np.zeros_like(hessians[:1]), hessians[1:]])
     step = quadratic_step(Quadratics(values, gradients, flat), limits, path)
