@@ -147,3 +147,29 @@ def test_a_steep_constraint_that_seemed_far_away_is_not_run_through():
     )
     assert result.success
     assert result.fun == pytest.approx(twin.fun)
+
+
+@pytest.mark.parametrize("report", [lambda g: max(g, 0), np.sign], ids=["clipped", "pass or fail"])
+def test_a_constraint_that_gives_no_warning_is_followed_as_a_hidden_one(report):
+    result = minimize(lambda x: (x.sum(), [report(x @ x - 1)]), BOX, n_constraints=1)
+    assert result.x == pytest.approx(LOWEST, abs=1e-2)
+
+
+def test_an_equality_written_as_two_inequalities_ends_the_run_at_once():
+    result = minimize(lambda x: (x.sum(), [x @ x - 1, 1 - x @ x]), BOX, [1, 0], n_constraints=2)
+    assert not result.success
+    assert "[0, 1] make an equality" in result.message
+    assert result.nfev == 3
+
+
+def test_a_band_around_a_quartic_is_followed_in_long_steps():
+    # Problem 26 of Hock and Schittkowski, whose minimum is 0.
+    band = NonlinearConstraint(lambda x: (1 + x[1] ** 2) * x[0] + x[2] ** 4 - 3, -1e-5, 1e-5)
+    result = minimize(
+        lambda x: (x[0] - x[1]) ** 2 + (x[1] - x[2]) ** 4,
+        x0=[-2.6, 2, 2],
+        constraints=band,
+        target=1e-6,
+        max_evals=100,
+    )
+    assert result.status is Status.TARGET

@@ -53,6 +53,7 @@ class Samples:
         self.points = archive.points
         self.table = np.column_stack([archive.values, archive.constraints])
         self.good = modelled(self.table, self.space.dim)
+        self.good &= ~_off_plateaus(self.table[:, 1:], self.good, self.space.dim)
 
 
 def modelled(table: Array, dim: int, cliffs: bool = True) -> Mask:
@@ -66,6 +67,20 @@ def modelled(table: Array, dim: int, cliffs: bool = True) -> Mask:
         for column in np.flatnonzero(sizes[good].max(axis=0) > 1e6 * usual):
             good &= usable(np.maximum(np.where(good, sizes[:, column], np.nan), usual[column]))
     return good
+
+
+def _off_plateaus(constraints: Array, good: Mask, dim: int) -> Mask:
+    """Which rows break a constraint that has one value wherever it is met, such as max(g, 0).
+
+    It gives no warning of its boundary, so it can only be treated as a hidden one.
+    """
+    met = (constraints <= 0) & good[:, None]
+    highest = constraints.max(axis=0, where=met, initial=-np.inf)
+    flat = constraints.min(axis=0, where=met, initial=np.inf) == highest
+    if not flat.any():
+        return np.zeros(len(good), bool)
+    flat &= np.count_nonzero(met[:, flat].all(axis=1)) > dim + 1
+    return np.asarray((constraints[:, flat] > 0).any(axis=1))
 
 
 class Region:

@@ -6,6 +6,7 @@ import numpy as np
 
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Method, Search, Space, Steps, Stop
+from nowpac_rbf.bands import band_widths
 from nowpac_rbf.nodes import Nodes, check_size
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
@@ -88,6 +89,9 @@ def search(space: Space, options: Options) -> Search:
     region = yield from first_region(samples, max(options.radius, tol))
     if region is None:
         return Stop("no point near x0 could be evaluated", success=False)
+    if len(pair := np.flatnonzero(band_widths(region) == 0)):
+        equality = f"constraints {pair.tolist()} make an equality: allow a band around it"
+        return Stop(equality, success=False)
 
     if isinstance(samples, NoisySamples):
         if (stop := (yield from snowpac(region, samples, options, tol))) is not None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dfo_shared.kernels.jit import Array
 from dfo_shared.method import Steps
+from nowpac_rbf.bands import band_widths
 from nowpac_rbf.geometry import REACH, missing_directions
 from nowpac_rbf.guard import Guard
 from nowpac_rbf.hybrid import capacity, hybrid_model
@@ -35,6 +36,7 @@ def descend(region: Region, tol: float) -> Steps[None]:
 def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
     samples, dim, guard = region.samples, region.space.dim, Guard(region)
     curvature, errors = np.eye(dim), np.zeros(len(region.values) - 1)
+    slack = 0.25 * np.maximum(band_widths(region), 0)
     while region.axes.max() >= tol and not region.has_run_away:
         if not samples.good[region.centre]:
             region.centre = samples.best()
@@ -46,7 +48,10 @@ def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
         stretch, limits = np.outer(region.shape, region.shape), guard.limits()
         room = (region.x - region.space.lower + _LOG_OFFSET) / region.axes
         model = hybrid_model(nodes, samples.table[rows], region.values, curvature * stretch, room)
-        step = _plan(region, model, limits, errors, merit)
+        # The path is half the last error, as far as a band has room for it.
+        step = _plan(
+            region, model, limits, np.minimum(0.5 * errors * region.radius**2, slack), merit
+        )
         weights = np.append(1.0, step.multipliers)
         curvature = np.einsum("i,ijk->jk", weights, model.hessians) / stretch
         expected = model(step.vector)
@@ -79,11 +84,10 @@ def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
         yield from _resize(region, step, ratio, weights @ model.gradients)
 
 
-def _plan(region: Region, model: Quadratics, limits: Limits, errors: Array, merit: Merit) -> Step:
-    """Step 2, with a path of half the last error, and the merit that will judge the step."""
+def _plan(region: Region, model: Quadratics, limits: Limits, path: Array, merit: Merit) -> Step:
+    """Step 2, and the merit that will judge the step."""
     spans = model.spans()
-    # One wild error must not stop the steps.
-    path = np.minimum(0.5 * errors * region.radius**2, 0.2 * spans[1:])
+    path = np.minimum(path, 0.2 * spans[1:])  # One wild error must not stop the steps.
     # Breaches are measured partly against themselves, so that mending one does not worsen another.
     spans[1:] += 4 * np.maximum(model.values[1:], 0)
     step = quadratic_step(_tightened(model, region.radius), limits, path, spans)
