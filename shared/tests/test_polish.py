@@ -1,14 +1,18 @@
 """The polish and its quadratic model, on functions whose minima are known in closed form."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import rosen
 
+from dfo_shared.kernels.taylor import remainder_correlation
 from dfo_shared.local.hidden import separating_plane
 from dfo_shared.local.polish import Polisher
 from dfo_shared.local.quadratic import fit_quadratic
+from dfo_shared.local.warp import WARPS
 from dfo_shared.method import Method, Stop
 from dfo_shared.options import MethodOptions
 from dfo_shared.run.solver import Solver
@@ -112,8 +116,61 @@ def test_a_minimum_at_the_edge_of_a_failing_region_is_approached(bad):
     assert minimum.x == pytest.approx([0.62, 0.44], abs=0.01)
 
 
-def test_failures_at_random_do_not_end_a_descent():
+@pytest.mark.parametrize("bad", [np.nan, 1e30])
+def test_a_descent_does_not_creep_along_a_failing_edge_for_ever(bad):
+    _, (cost,), _ = polished(lambda x: bad if x[0] < 0.7 else np.sum((x - 0.3) ** 2), [[0.9, 0.9]])
+    assert cost < 70
+
+
+def test_a_minimum_on_a_kink_is_reached():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
+
+    def ridge(x):
+        z = turn @ (x - 0.3)
+        return z[0] ** 2 + 10 * np.linalg.norm(z[1:])
+
+    (minimum,), _, _ = polished(ridge, [[0.8, 0.6, 0.1, 0.7]])
+    assert minimum.value < 1e-6
+
+
+def test_values_rounded_to_two_places_lead_to_the_lowest_plateau():
+    (minimum,), _, _ = polished(
+        lambda x: round(1 + np.sum(np.cumsum(x - 0.3) ** 2), 2), [[0.9, 0.8, 0.6]], radius=0.02
+    )
+    assert minimum.value == 1
+
+
+def test_noise_ends_a_descent_long_before_the_tolerance():
     rng = np.random.default_rng(0)
+    (minimum,), (cost,), _ = polished(
+        lambda x: np.sum((x - 0.3) ** 2) + 1e-4 * rng.normal(), [[0.9, 0.8, 0.6]]
+    )
+    assert minimum.x == pytest.approx([0.3] * 3, abs=0.02)
+    assert cost < 100
+
+
+def test_the_model_finds_the_warp_under_which_a_function_is_quadratic():
+    offsets = np.random.default_rng(0).normal(size=(14, 2))
+    quadratic = (offsets @ [0.2, -0.1] + np.sum(offsets**2, axis=1)) / 10
+    model = fit_quadratic(offsets, np.expm1(3 * quadratic) / 3, [100], WARPS)
+    assert model.warp == (3, 0)
+    np.testing.assert_allclose(model.hessian, 0.2 * np.eye(2), atol=1e-4)
+
+
+@given(st.integers(0, 10**6), st.floats(1, 100))
+def test_the_remainders_correlation_equals_the_naive_one(seed, length):
+    z = np.random.default_rng(seed).normal(size=(6, 3)) / length
+    t, norms = z @ z.T, np.sum(z * z, axis=1)
+    covariance = sum(t ** (k + 2) / math.factorial(k) for k in range(5))
+    covariance += np.outer(norms, norms) + z**2 @ (z**2).T + np.diag(norms**7 / 10)
+    z *= length
+    correlation, deviations = remainder_correlation(z @ z.T, z**2 @ (z**2).T, length)
+    np.testing.assert_allclose(correlation * np.outer(deviations, deviations), covariance, 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_failures_at_random_do_not_end_a_descent(seed):
+    rng = np.random.default_rng(seed)
 
     def fun(x):
         return np.nan if x[0] != 0.2 and rng.random() < 0.25 else valley(x)

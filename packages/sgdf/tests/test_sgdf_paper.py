@@ -5,7 +5,8 @@ import pytest
 
 import sgdf
 from dfo_shared.problems import PROBLEMS
-from sgdf.line_search import Point, greedy_search
+from dfo_shared.run.archive import Point
+from sgdf.line_search import greedy_search
 
 PAPER = sgdf.Options.paper()
 NODE = 3**-0.5

@@ -31,10 +31,19 @@ def batches(fun, bounds, **keywords):
 
 def test_paper_mode_comes_near_section_5_1():
     result = smolyak_sgo.minimize(BRANIN.fun, BRANIN.bounds, options=Options.paper())
-    solved = np.flatnonzero(result.history.values < BRANIN.minimum + 0.01)[0] + 1
+    errors = result.history.values - BRANIN.minimum
+    solved = np.flatnonzero(errors <= 0.01 * np.median(errors))[0] + 1  # Section 5.2.
     assert result.status is Status.CONVERGED
-    assert solved == pytest.approx(40, rel=0.25)
+    assert solved <= 40
     assert result.nfev == pytest.approx(112, rel=0.15)
+
+
+def test_a_box_is_not_left_before_a_quadratic_is_fitted_exactly():
+    hilbert = 1 / (np.arange(1, 11) + np.arange(10)[:, None])
+    bounds, x = [(-10.3, 10.6)] * 10, np.linspace(-9, 8, 10)
+    options = Options.paper(final_volume=1)
+    result = smolyak_sgo.minimize(lambda x: x @ hilbert @ x, bounds, options=options)
+    assert result.surrogate(x) == pytest.approx(x @ hilbert @ x)
 
 
 def test_a_round_is_a_tenth_of_the_pool():

@@ -8,7 +8,7 @@ import numpy as np
 
 from dfo_shared.kernels.jit import Array
 from dfo_shared.options import MethodOptions
-from dfo_shared.run.archive import Archive
+from dfo_shared.run.archive import Archive, Point
 
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=MethodOptions)
@@ -25,6 +25,12 @@ Steps: TypeAlias = Generator[Array, Array, T]
 """Yields points, shape (k, dim), most promising first; is sent their values, NaN for a failure."""
 
 Search: TypeAlias = Steps[Stop]
+
+
+def evaluate(x: Array) -> Steps[Point]:
+    """One point with its value."""
+    values = yield x[None]
+    return Point.best_of(x[None], values)
 
 
 class Model(Protocol):

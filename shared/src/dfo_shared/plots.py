@@ -209,11 +209,12 @@ def _draw_map(figure: Figure, axes: Axes, result: Result, across: _Side, up: _Si
     columns = [across.index, up.index]
     surface = None if math.isnan(result.fun) else _draw_surface(axes, result, across, up)
     for kind, mask in _kinds(result).items():
-        marks = _MARKS[kind] | {"clip_on": False}
+        marks: dict[str, Any] = _MARKS[kind] | {"clip_on": False}
         if kind == "evaluated" and surface is None:  # The points themselves show the values.
             marks = {"c": result.history.values[mask], "s": 18, "cmap": "viridis", "clip_on": False}
         if mask.any():
-            drawn = axes.scatter(*result.history.points[mask][:, columns].T, label=kind, **marks)
+            x, y = result.history.points[mask][:, columns].T
+            drawn = axes.scatter(x, y, label=kind, **marks)
             if "c" in marks:
                 drawn.set_clim(*np.quantile(marks["c"], [0, 0.8]))
                 figure.colorbar(drawn, ax=axes, label="value", extend="max")

@@ -1,4 +1,4 @@
-"""The method: section 4.2 of Valentin and Pflüger, and a default that can stop at any time."""
+"""The method: section 4.2 of Valentin and Pflüger, and the way into the default."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from bspline_sg.refinement import Refinement, first_grid
 from dfo_shared.local.polish import Polisher
 from dfo_shared.local.values import tamed
 from dfo_shared.method import Method, Search, Space, Stop
-
-X = dict(s=(1, 1, 1.5), pen=3, s0=(3, 1, 2))
+from dfo_shared.restarts.boxes import Boxes
 
 
 def search(space: Space, options: Options) -> Search:
     """Run the mode that `options` ask for."""
-    return published(space, options) if options.as_published else anytime(space, options)
+    checked_degrees(options.degree, space.dim)
+    if options.as_published:
+        return published(space, options)
+    return Boxes(space, options, Explorer(space, options)).run()
 
 
 def published(space: Space, options: Options) -> Search:
@@ -47,31 +49,9 @@ def published(space: Space, options: Options) -> Search:
     yield candidates(surrogate, y0, optimizers, options.surrogate_evals, space.rng)
 
     if options.polish:
-        best = space.archive.points[tamed(space.archive.values).argmin()]
+        best = space.archive.best().x
         yield from Polisher(space, options.tol).descend(best, 0.01)
     return Stop("the minima of the surrogate have been evaluated")
-
-
-def anytime(space: Space, options: Options) -> Search:
-    """The same three steps in many short rounds, on the whole box and on parts of it."""
-    checked_degrees(options.degree, space.dim)
-    explorer = Explorer(space, options)
-    yield from explorer.begin()
-    shares = dict(
-        zip((explorer.refine, explorer.roam, explorer.zoom), X["s"] if options.polish else X["s0"])
-    )
-    charged = {move: 1 / share for move, share in shares.items()}
-    move = explorer.refine
-    while True:
-        lowest, basins, paid = explorer.lowest, len(explorer.bottoms), len(space.archive)
-        yield from move()
-        if lowest - explorer.lowest > 1e-6 * explorer.spread:
-            # A clear gain is free and is followed up. Without the polish, that is the zoom's job.
-            move = move if options.polish else explorer.zoom
-        else:
-            rate = 1 if len(explorer.bottoms) > basins else X["pen"]
-            charged[move] += rate * (len(space.archive) - paid + 1) / shares[move]
-            move = min(charged, key=charged.__getitem__)
 
 
 METHOD = Method(name="bspline-sg", options=Options, search=search)

@@ -54,7 +54,8 @@ class Landscape:
     def aimed(self, depth: float | None) -> WithTarget:
         """The search function whose target is `depth` below the model, or else the user's."""
         if depth is None:
-            shortfall = np.nanmin(self._space.archive.values) - self._space.target
+            assert self._space.target is not None
+            shortfall = self._space.archive.best().value - self._space.target
             depth = float(np.clip(shortfall / self._unit, 1e-6, 1e6))
         return WithTarget(self._lowest - depth, depth)
 

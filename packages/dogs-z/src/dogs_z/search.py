@@ -102,10 +102,8 @@ class Published:
 
     def _finish(self) -> Search:
         if self.options.polish:
-            archive = self.space.archive
-            best = archive.points[tamed(archive.values).argmin()]
             polisher = Polisher(self.space, self.options.tol)
-            yield from polisher.descend(best, 1 / self.grid.counts.max())
+            yield from polisher.descend(self.space.archive.best().x, 1 / self.grid.counts.max())
         return Stop("the search function has no new point to offer at the last grid level")
 
 

@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist
 from dfo_shared.kernels.jit import Array
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Search, Space, Steps, Stop
+from dfo_shared.restarts.turns import Move, Turns, far_move
+from dfo_shared.run.archive import Point
 from dogs_z.grid import Grid
 from dogs_z.iteration import Kind, step_on_grid, trust_restricted
 from dogs_z.landscape import Landscape
@@ -45,26 +47,32 @@ class Tuned:
         return self.landscape.data.widths
 
     def run(self) -> Search:
-        space, archive, polish = self.space, self.space.archive, self.options.polish
+        space, archive = self.space, self.space.archive
         # With only the corners in S, e is largest at the centre.
         yield (np.full(space.dim, 0.5) if space.x0 is None else space.x0)[None]
         while np.isnan(archive.values).all() and self._has_room():
             yield self._voids()
-        if polish and not np.isnan(archive.values).all():
-            yield from self.polisher.descend(archive.points[np.nanargmin(archive.values)], _RADIUS)
+        turn = self._algorithm_2
+        if self.options.polish:
+            yield from self.polisher.descend(archive.best().x, _RADIUS)
+            moves = [far_move(self._scout, space.dim), Move(self._explore, 0.4, 1.5, is_near=True)]
+            turn = Turns(space, self.polisher, moves).take
         while self._has_room():
-            # Among many small dips, a descent from afar ends in one that is no better than most.
-            if polish and not self._updated().is_rugged:
-                points = self._voids()
-                values = yield points
-                yield from self.polisher.descend(points[values.argsort()[0]], _RADIUS)
-            first = len(archive)
-            yield from self._algorithm_2()
-            if polish and len(archive) > first:
-                rows = np.arange(first, len(archive))
-                start = in_new_basin(self._updated(), archive.points, rows)
-                yield from self.polisher.descend(start, self._radius(start))
+            yield from turn()
         return Stop("every part of the box is within `tol` of an evaluated point")
+
+    def _scout(self) -> Steps[None]:
+        """Descend from a void."""
+        points = self._voids()
+        yield from self.polisher.descend(Point.best_of(points, (yield points)).x, _RADIUS)
+
+    def _explore(self) -> Steps[None]:
+        """Run Algorithm 2, and descend from one of its points that lies in a new basin."""
+        archive, first = self.space.archive, len(self.space.archive)
+        yield from self._algorithm_2()
+        if len(archive) > first:
+            start = in_new_basin(self._updated(), archive.points, np.arange(first, len(archive)))
+            yield from self.polisher.descend(start, self._radius(start))
 
     def _algorithm_2(self) -> Steps[None]:
         """Batches of its points, for as long as they bring new best values."""
@@ -73,7 +81,7 @@ class Tuned:
             data = self._updated().data
             for depth in itertools.islice(self.depths, space.batch_size):
                 data.add_pending(self._point(landscape.aimed(depth)))
-            best = np.nanmin(space.archive.values)
+            best = space.archive.best().value
             values = yield data.pending
             idle = idle // 2 if (values < best).any() else idle + len(values)
 

@@ -9,18 +9,35 @@ import math
 
 import numpy as np
 
+from dfo_shared.kernels.jit import Array
+from dfo_shared.local.polish import Minimum
 from dfo_shared.local.values import usable
-from dfo_shared.method import Space, Steps
+from dfo_shared.method import Space, Steps, evaluate
+from dfo_shared.run.archive import Point
 from sgdf.curvature import MAX_REACH, Quadratic, Star
-from sgdf.line_search import Point, lowest, parabolic_search
+from sgdf.line_search import lowest, parabolic_search
 
 _ROUNDING = 2e-15
 
 
-def converge(
-    space: Space, x: Point, reach: float, tol: float, *, fussy: bool = False
-) -> Steps[Point | None]:
-    """Descend from `x`, with nodes `reach` away at first. If `fussy`, ripples end it with None."""
+class Convergence:
+    """Stands in for the polish."""
+
+    def __init__(self, space: Space, tol: float) -> None:
+        self._space, self._tol = space, tol
+        self.minima: list[Minimum] = []
+
+    def descend(self, start: Array, reach: float, *, fussy: bool = False) -> Steps[Minimum]:
+        """Descend with nodes `reach` away at first. If `fussy`, ripples end it with no minimum."""
+        point = yield from evaluate(start)
+        bottom = yield from _converge(self._space, point, reach, self._tol, fussy)
+        if bottom is None:
+            return Minimum(*point)
+        self.minima.append(Minimum(*bottom))
+        return self.minima[-1]
+
+
+def _converge(space: Space, x: Point, reach: float, tol: float, fussy: bool) -> Steps[Point | None]:
     model: Quadratic | None = None
     ceiling, least_bend = x.value, math.inf
     while reach >= tol and math.isfinite(x.value):
@@ -59,7 +76,7 @@ def converge(
         else:
             reach *= 0.4 if -slope > noise else 0.01
         x = lowest(z, node)
-        gap = x.value - np.fmin.reduce(space.archive.values)
+        gap = x.value - space.archive.best().value
         if model.curvatures.min() >= 0 and max(-slope, gain) < 0.03 * gap:
             break  # This basin will not reach the best value.
     return x

@@ -3,33 +3,15 @@
 import math
 from collections.abc import Iterable, Iterator
 from itertools import count, islice, takewhile
-from typing import NamedTuple, Self
 
 import numpy as np
 
 from dfo_shared.kernels.jit import Array
 from dfo_shared.method import Steps
+from dfo_shared.run.archive import Point
 
 LEAST_TOL = 1e-15
 """A shorter step is lost in rounding."""
-
-
-class Point(NamedTuple):
-    """An evaluated point. A failure has the value infinity, so that it compares as the worst."""
-
-    x: Array
-    value: float
-
-    @classmethod
-    def best_of(cls, points: Array, values: Array) -> Self:
-        values = np.where(np.isnan(values), np.inf, values)
-        row = values.argmin()
-        return cls(points[row].copy(), float(values[row]))
-
-
-def evaluate(x: Array) -> Steps[Point]:
-    values = yield x[None]
-    return Point.best_of(x[None], values)
 
 
 def lowest(*points: Point) -> Point:

@@ -14,8 +14,9 @@ import numpy as np
 from dfo_shared.kernels.jit import Array
 from dfo_shared.kernels.quadrature import smolyak_quadrature_size
 from dfo_shared.method import Space, Steps
+from dfo_shared.run.archive import Point
 from sgdf.gravity import NODE, Rule
-from sgdf.line_search import Point, lowest
+from sgdf.line_search import lowest
 from sgdf.options import Options
 from sgdf.weights import WEIGHTINGS, ranks
 
@@ -105,7 +106,7 @@ class _Watch:
         spread = ordered[len(values) // 2] - ordered[0]
         # In a bowl a step gains about the spread, and more variables leave more steps to take.
         hope = _HOPE * spread * max(1, len(values) / 9)
-        is_far_behind = mean > 0 and best - np.fmin.reduce(self._archive.values) > hope
+        is_far_behind = mean > 0 and best - self._archive.best().value > hope
         self._hopeless = self._hopeless + 1 if is_far_behind else 0
         self._best, self._curvature = best, mean
 

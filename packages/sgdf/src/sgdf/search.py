@@ -3,9 +3,9 @@
 import numpy as np
 
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Search, Space, Stop
+from dfo_shared.method import Method, Search, Space, Stop, evaluate
 from sgdf.gravity import Rule, radius_holding
-from sgdf.line_search import LEAST_TOL, evaluate, greedy_search, lowest
+from sgdf.line_search import LEAST_TOL, greedy_search, lowest
 from sgdf.options import Options
 from sgdf.restarts import Restarts
 from sgdf.starts import survey

@@ -58,7 +58,7 @@ class Options(GlobalOptions):
         only="paper",
     )
 
-    _paper: ClassVar[Mapping[str, object]] = {"polish": False, "max_level": 3}
+    _paper: ClassVar[Mapping[str, object]] = {"polish": False, "max_level": 3, "grid_weight": 0.99}
 
     def __post_init__(self) -> None:
         super().__post_init__()

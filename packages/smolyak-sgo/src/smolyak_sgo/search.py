@@ -1,17 +1,14 @@
-"""The outer loop of Kieslich, Boukouvala and Floudas (2018), as published and as tuned."""
-
-from functools import partial
+"""The outer loop of Kieslich, Boukouvala and Floudas (2018), and the way into the default."""
 
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Method, Search, Space, Stop
+from dfo_shared.restarts.boxes import Boxes
 from smolyak_sgo.box import Box
-from smolyak_sgo.contraction import Contraction
 from smolyak_sgo.hierarchy import check_size, level_for
 from smolyak_sgo.options import Options
-from smolyak_sgo.overview import overview
 from smolyak_sgo.patch import Patch
-from smolyak_sgo.refinement import probe, refine, sketch
-from smolyak_sgo.route import Route, best_row, incumbent
+from smolyak_sgo.refinement import refine
+from smolyak_sgo.sketches import Sketches
 
 
 def search(space: Space, options: Options) -> Search:
@@ -23,7 +20,9 @@ def search(space: Space, options: Options) -> Search:
         level_for(space.dim, 3 * space.batch_size),
     )
     check_size(space.dim, level, "max_level" if level > options.initial_level else "initial_level")
-    return (yield from (published if options.as_published else tuned)(space, options, level))
+    if options.as_published:
+        return published(space, options, level)
+    return Boxes(space, options, Sketches(space, options, level)).run()
 
 
 def published(space: Space, options: Options, level: int) -> Search:
@@ -38,29 +37,10 @@ def published(space: Space, options: Options, level: int) -> Search:
         if volume < options.final_volume or radius < (options.tol or 0):
             break
         volume *= options.shrink
-        patch = Patch(Box.around(incumbent(space), radius), level)
+        patch = Patch(Box.around(space.archive.best().x, radius), level)
     if options.polish:
-        yield from Polisher(space, options.tol).descend(incumbent(space), radius / 2)
+        yield from Polisher(space, options.tol).descend(space.archive.best().x, radius / 2)
     return Stop("the box has shrunk to its final size")
-
-
-def tuned(space: Space, options: Options, level: int) -> Search:
-    """Fit a box roughly, minimise the fit, descend from the best new point, and move on."""
-    space.surrogate = partial(overview, space)
-    local = Polisher(space, options.tol) if options.polish else Contraction(space, options, level)
-    route = Route(space, options.tol or 0.0)
-    first, visit = 0, route.opening()
-    while True:
-        patch = Patch(visit.box, level)
-        yield from sketch(patch, options, space.batch_size, visit.rounds)
-        yield from probe(patch, options, space.batch_size, count=1 + visit.rounds)
-        # A box of only a few floats may hold no new point.
-        start = space.archive.points[best_row(space, min(first, len(space.archive) - 1))]
-        known = len(local.minima)
-        bottom = yield from local.descend(start.copy(), visit.step)
-        route.record(bottom.x, is_new=len(local.minima) > known)
-        first = len(space.archive)
-        visit = yield from route.next()
 
 
 METHOD = Method(name="smolyak-sgo", options=Options, search=search)

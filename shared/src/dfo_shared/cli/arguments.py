@@ -87,7 +87,7 @@ def _parser(method: Method[Any]) -> argparse.ArgumentParser:
         group = parser.add_argument_group(title)
         for flag, metavar, words, settings in flags:
             named = {"metavar": metavar} if metavar else {"action": "store_true"}
-            group.add_argument(flag, help=words, **named, **settings)
+            group.add_argument(flag, help=words, **(named | settings))
     add_option_flags(parser, method.options)
     return parser
 

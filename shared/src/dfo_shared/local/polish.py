@@ -1,7 +1,8 @@
 """The polish: local descents that share what they have found."""
 
 import math
-from typing import NamedTuple
+from collections import deque
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from dfo_shared.local.descent import Descent
 from dfo_shared.local.values import usable
 from dfo_shared.method import Space, Steps
 
-P=dict(hope=.03,known=.3,win=1)
 _TOL = 1e-9
+# A basin is hopeless once its promise and recent progress are below this share of its lag.
+_HOPE = 0.15
+# A descent heads for a known minimum if its next step cuts the distance to this share.
+_NEARING = 0.3
 
 
 class Minimum(NamedTuple):
@@ -20,6 +24,14 @@ class Minimum(NamedTuple):
     x: Array
     value: float
     converged: bool = False
+
+
+class Descents(Protocol):
+    """The polish, or what a method has in its place."""
+
+    minima: list[Minimum]
+
+    def descend(self, start: Array, radius: float, /) -> Steps[Minimum]: ...
 
 
 class Polisher:
@@ -36,10 +48,6 @@ class Polisher:
         """The bottom of each basin found so far."""
         self._places = np.empty((0, space.dim))
 
-    def is_known(self, x: Array) -> bool:
-        """Whether `x` is next to a minimum already found."""
-        return bool((np.abs(self._places - x).max(axis=1) < 0.02).any())
-
     def descend(self, start: Array, radius: float) -> Steps[Minimum]:
         """Go downhill from `start`, with first steps of about `radius`.
 
@@ -50,18 +58,17 @@ class Polisher:
         value = float((yield start[None])[0])
         if not usable(space.archive.values)[space.archive.latest[0]]:
             return Minimum(start, value)
-        best = float(np.nanmin(space.archive.values))
+        best = space.archive.best().value
         descent = Descent(space, start, value, max(radius, self._tol), self._tol)
         yield from descent.span()
-        trail: list[float] = []
+        trail = deque([math.inf], maxlen=space.dim // 2 + 2)
         while not descent.converged:
             descent.plan()
             if self._heads_for_known(descent):
                 return Minimum(descent.region.centre, descent.value)
             trail.append(descent.value)
-            window = int(P["win"]*space.dim) + 2
-            progress = trail[-window] - trail[-1] if len(trail) >= window else math.inf
-            if descent.interior and max(descent.gain, progress) < P["hope"] * (descent.value - best) > 0:
+            promise = max(descent.gain, trail[0] - descent.value)
+            if descent.is_settling and promise < _HOPE * (descent.value - best) > 0:
                 break
             yield from descent.step()
         self.minima.append(Minimum(descent.region.centre, descent.value, descent.converged))
@@ -73,5 +80,5 @@ class Polisher:
             return False
         now = np.linalg.norm(self._places - descent.region.centre, axis=1)
         then = np.linalg.norm(self._places - descent.trial, axis=1)
-        nearing = np.flatnonzero(then < P["known"] * now + 1e-3)
+        nearing = np.flatnonzero(then < _NEARING * now + 1e-3)
         return any(self.minima[row].value < descent.value for row in nearing)

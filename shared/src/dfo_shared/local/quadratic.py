@@ -15,34 +15,49 @@ from scipy.linalg.lapack import dposv, dpotrf, dtrtrs
 
 from dfo_shared.kernels.jit import Array
 from dfo_shared.kernels.taylor import remainder_correlation
+from dfo_shared.local.warp import IDENTITY, Warp
+
+# What a warp must gain in deviance: a likelihood ratio of 20.
+_WARP_PENALTY = 6.0
 
 
 class Quadratic(NamedTuple):
-    """g·z + z·Hz/2, with the length that it was fitted with."""
+    """g·z + z·Hz/2 for the warped rises, with the length that it was fitted with."""
 
     gradient: Array
     hessian: Array
     length: float
+    warp: Warp = IDENTITY
 
     def __call__(self, step: Array) -> float:
         return float(step @ (self.gradient + 0.5 * self.hessian @ step))
 
 
 class _Regression(NamedTuple):
-    gradient: Array
-    residual: Array
+    """A column for each warp."""
+
+    gradients: Array
+    residuals: Array
     log_volume: float
 
 
-def fit_quadratic(offsets: Array, rises: Array, lengths: Iterable[float]) -> Quadratic | None:
-    """The model of values `rises` at `offsets` from the centre, at the likeliest of `lengths`.
+def fit_quadratic(
+    offsets: Array, rises: Array, lengths: Iterable[float], warps: Iterable[Warp] = ()
+) -> Quadratic | None:
+    """The model of `rises` at `offsets` from the centre, with the likeliest length and warp.
 
     No offset is zero. None if rounding defeats every length.
     """
     count, dim = offsets.shape
     farthest_first = np.argsort(-np.einsum("ij,ij->i", offsets, offsets), kind="stable")
-    columns = np.column_stack([offsets, rises])[farthest_first]
-    offsets = np.ascontiguousarray(columns[:, :dim])
+    offsets, rises = offsets[farthest_first], rises[farthest_first]
+    # The model is used near the centre, so the nearest points judge it, given the far ones. The
+    # likelihood of all points would suit the function's broad shape, and overfit a narrow well.
+    far = count - 3 * (dim + 1) // 2
+    far, share = (far, 1.0) if far > dim else (0, 1 - dim / count)
+    warps = [IDENTITY, *(warp for warp in warps if count > dim + 3 and warp.suits(rises))]
+    costs = [0.0] + [share * (_WARP_PENALTY - 2 * w.log_jacobian(rises[far:])) for w in warps[1:]]
+    columns = np.column_stack([offsets, *(warp(rises) for warp in warps)])
     squares = offsets * offsets
     products, square_products = offsets @ offsets.T, squares @ squares.T
     best, least = None, math.inf
@@ -52,42 +67,39 @@ def fit_quadratic(offsets: Array, rises: Array, lengths: Iterable[float]) -> Qua
         if failed:
             continue
         white = dtrtrs(factor, columns / deviations[:, None], lower=True)[0]
-        whole = _regress(white)
-        deviance = _deviance(white, np.log(factor.diagonal() * deviations), whole)
-        if deviance < least:
-            best, least = (length, whole, factor, deviations), deviance
+        whole = _regress(white, dim)
+        deviances = costs + _deviances(white, np.log(factor.diagonal() * deviations), whole, far)
+        if deviances.min() < least:
+            best, least = (length, deviances.argmin(), whole, factor, deviations), deviances.min()
     if best is None:
         return None
-    length, whole, factor, deviations = best
-    weights = dtrtrs(factor, whole.residual, lower=True, trans=1)[0] / deviations * (2 / length**4)
+    length, choice, whole, factor, deviations = best
+    weights = dtrtrs(factor, whole.residuals[:, choice], lower=True, trans=1)[0]
+    weights *= 2 / length**4 / deviations
     hessian = (offsets.T * weights) @ offsets
     along_axes = weights @ squares
     hessian.flat[:: dim + 1] += along_axes.sum() + along_axes
-    return Quadratic(whole.gradient, hessian, length)
+    return Quadratic(whole.gradients[:, choice].copy(), hessian, length, warps[choice])
 
 
-def _regress(white: Array) -> _Regression:
-    """The gradient has no prior: least squares of the last whitened column on the others."""
-    dim = white.shape[1] - 1
+def _regress(white: Array, dim: int) -> _Regression:
+    """The gradient has no prior: least squares of the whitened rises on the first `dim` columns."""
     normal = white[:, :dim].T @ white
     diagonal = normal.diagonal()
-    normal.flat[:: dim + 2] = diagonal * (1 + 1e-13) + 1e-20 * diagonal.sum()
-    root, gradient, failed = dposv(normal[:, :dim], normal[:, dim])
+    normal.flat[:: white.shape[1] + 1] = diagonal * (1 + 1e-13) + 1e-20 * diagonal.sum()
+    root, gradients, failed = dposv(normal[:, :dim], normal[:, dim:])
     log_volume = math.nan if failed else np.log(root.diagonal()).sum()
-    return _Regression(gradient, white[:, dim] - white[:, :dim] @ gradient, log_volume)
+    return _Regression(gradients, white[:, dim:] - white[:, :dim] @ gradients, log_volume)
 
 
-def _deviance(white: Array, log_deviations: Array, whole: _Regression) -> float:
-    """-2 log of the restricted likelihood of the nearest points, given the farther ones.
-
-    The model is used near the centre. The likelihood of all points would suit the length to the
-    function's broad shape instead, and overfit a narrow well.
-    """
-    count, dim = len(white), white.shape[1] - 1
-    far = count - 3 * (dim + 1) // 2
-    square, log_volume, judged = whole.residual @ whole.residual, whole.log_volume, count - dim
-    if far > dim:
-        given = _regress(white[:far])
-        square, log_volume = square - given.residual @ given.residual, log_volume - given.log_volume
-        log_deviations, judged = log_deviations[far:], count - far
-    return judged * math.log(max(square, 1e-300)) + 2 * (log_volume + log_deviations.sum())
+def _deviances(white: Array, log_deviations: Array, whole: _Regression, far: int) -> Array:
+    """-2 log of the restricted likelihood of the points after the first `far`, given those."""
+    count, dim = len(white), len(whole.gradients)
+    squares, log_volume, judged = (whole.residuals**2).sum(axis=0), whole.log_volume, count - dim
+    if far:
+        given = _regress(white[:far], dim)
+        squares, judged = squares - (given.residuals**2).sum(axis=0), count - far
+        log_volume -= given.log_volume
+    return judged * np.log(np.maximum(squares, 1e-300)) + 2 * (
+        log_volume + log_deviations[far:].sum()
+    )

@@ -6,7 +6,9 @@ from scipy.linalg.lapack import dsyevd
 from dfo_shared.kernels.jit import Array
 from dfo_shared.local.quadratic import Quadratic
 
-P=dict(eta=.25,clip=4.,gfl=.7,ed=4)
+# The share of the way to the contours' shape that one step goes, in up to four variables.
+_RATE = 0.25
+_LOG_LIMIT = np.log(4.0)
 _LONGEST_AXIS = 1e4
 
 
@@ -39,19 +41,20 @@ class Region:
         room = np.concatenate([self._upper - self.centre, self.centre - self._lower])
         return self._normals, room / (self.radius * self._extents)
 
-    def reshape(self, model: Quadratic) -> Array:
+    def reshape(self, model: Quadratic, roughness: float) -> Array:
         """Stretch a little along the model's flat directions, at constant volume.
 
         Returns the map from the new offsets to the old. The slope is a floor under the curvature:
-        far from a minimum the contours are planes, and say nothing of a good shape.
+        far from a minimum the contours are planes, and say nothing of a good shape. On a kink
+        the shape is all that helps, so `roughness`, from 0 to 1, lowers that floor and hastens it.
         """
         dim = len(self.centre)
         curvatures, directions, _ = dsyevd(model.hessian)
-        floor = P["gfl"] * np.sqrt(model.gradient @ model.gradient) + 1e-300
+        floor = (0.7 - 0.56 * roughness) * np.sqrt(model.gradient @ model.gradient) + 1e-300
         logs = np.log(np.abs(curvatures) + floor)
-        limit = np.log(P["clip"])
-        logs = np.minimum(np.maximum(logs - logs.sum() / dim, -limit), limit)
-        stretch = np.exp(-0.5 * P["eta"] * min(1, P["ed"] / dim) * (logs - logs.sum() / dim))
+        logs = np.minimum(np.maximum(logs - logs.sum() / dim, -_LOG_LIMIT), _LOG_LIMIT)
+        rate = _RATE * (1 + roughness) * min(1, 4 / dim)
+        stretch = np.exp(-0.5 * rate * (logs - logs.sum() / dim))
         change = (directions * stretch) @ directions.T
         axes, inverse = self._axes @ change, (directions / stretch) @ directions.T @ self._inverse
         if np.abs(axes).max() * np.abs(inverse).max() > _LONGEST_AXIS**2:

@@ -34,3 +34,10 @@ def tamed(values: Array) -> Array:
         return np.zeros_like(values)
     low, high = values[good].min(), values[good].max()
     return np.where(good, values, high + 0.1 * (high - low or abs(high) or 1.0))
+
+
+def log_heights(values: Array) -> Array:
+    """Heights above the lowest value, logarithmic past their median: high walls spoil a fit."""
+    halves = tamed(values / 2)  # Halved, so that no difference overflows.
+    rises = halves - halves.min()
+    return np.log1p(np.minimum(rises / (np.median(rises) or rises.max() or 1.0), 1e300))

@@ -1,8 +1,24 @@
 """Everything paid for so far, as a method sees it."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from dfo_shared.kernels.jit import Array, Indices
+
+
+class Point(NamedTuple):
+    """An evaluated point. A failure has the value infinity, so that it compares as the worst."""
+
+    x: Array
+    value: float
+
+    @classmethod
+    def best_of(cls, points: Array, values: Array) -> Self:
+        """The first of the points with the least value."""
+        values = np.where(np.isnan(values), np.inf, values)
+        row = values.argmin()
+        return cls(points[row].copy(), float(values[row]))
 
 
 class Archive:
@@ -34,6 +50,11 @@ class Archive:
     def constraints(self) -> Array:
         """Shape (n, m), feasible at or below 0. Until an evaluation succeeds, m may be 0."""
         return self._constraints[: self._size]
+
+    def best(self, first: int = 0) -> Point:
+        """The lowest point from row `first` on, or the last point if no row is that late."""
+        first = min(first, self._size - 1)
+        return Point.best_of(self.points[first:], self.values[first:])
 
     def append(self, point: Array, value: float, constraints: Array | None = None) -> None:
         row = self._size

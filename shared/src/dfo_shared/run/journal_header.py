@@ -75,7 +75,7 @@ def resumed(setup: Setup, contents: Contents, name: str) -> Setup:
 
 def _settings(then: dict[str, Any], now: dict[str, Any], setup: Setup) -> dict[str, Any]:
     """The pairs that must agree. An option that neither run chose may have a new default."""
-    pairs = {key: (then[key], now[key]) for key in ("method", "x0")}
+    pairs: dict[str, Any] = {key: (then[key], now[key]) for key in ("method", "x0")}
     for name in (*then["chosen"], *now["chosen"]):
         pairs[f"the option {name} ="] = then["options"].get(name), now["options"].get(name)
     if setup.options.batch_size is not None:

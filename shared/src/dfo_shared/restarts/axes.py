@@ -1,4 +1,4 @@
-"""Rules that rise in level along the axes alone, for a function that is a sum over its variables.
+"""A sparse grid refined along the axes alone, for a function that is a sum over its variables.
 
 Such a function has no mixed terms, so the nodes off the axes tell nothing and each axis can be
 searched from end to end by itself. A step evaluates new points on every axis at once, and then
@@ -8,28 +8,36 @@ the point that joins the best of each, whose value is known beforehand if the fu
 import numpy as np
 
 from dfo_shared.kernels.jit import Array
-from dfo_shared.method import Steps
-from sgdf.line_search import Point, evaluate
+from dfo_shared.method import Steps, evaluate
+from dfo_shared.run.archive import Point
 
 _AGREEMENT = 1e-6
 _PATIENCE = 15
+_TOL = 1e-10
 
 
-def is_additive(nodes: Array) -> Steps[bool]:
-    """Whether the value at one corner follows from those at the `nodes` of a level-1 rule."""
-    values = yield nodes
-    rises = (values[1:] - values[0]).reshape(-1, 2)
-    if not np.isfinite(rises).all() or np.count_nonzero(rises.any(axis=1)) < min(2, len(rises)):
+def is_additive(points: Array) -> Steps[bool]:
+    """Whether one new value follows from those at a level-1 grid, which `points` must be.
+
+    That is a centre and, in any order, a point on either side of it along each axis.
+    """
+    values = yield points
+    centre = np.median(points, axis=0)
+    moved = points != centre
+    if not np.isfinite(values).all() or moved.any(axis=1).all():
         return False
-    axes, sides = np.arange(len(rises)), rises.argmin(axis=1)
-    corner = yield from evaluate(nodes[1 + 2 * axes + sides, axes])
-    terms = rises[axes, sides]
-    return bool(abs(corner.value - values[0] - terms.sum()) < _AGREEMENT * np.abs(terms).sum())
+    base = values[moved.any(axis=1).argmin()]
+    rows = np.where(moved, values[:, None], np.inf).argmin(axis=0)
+    terms = values[rows] - base
+    if np.count_nonzero(terms) < min(2, len(terms)):
+        return False
+    corner = yield from evaluate(points[rows, np.arange(len(rows))])
+    return bool(abs(corner.value - base - terms.sum()) < _AGREEMENT * np.abs(terms).sum())
 
 
 def search_axes(x: Point, tol: float) -> Steps[Point]:
     """Minimise along every axis through `x`, until that stops paying or the sum does not hold."""
-    dim = len(x.x)
+    dim, tol = len(x.x), tol or _TOL
     axes = np.arange(dim)
     # Row i is the function along axis i, less its value at x, at increasing positions.
     positions, heights = x.x[:, None], np.zeros((dim, 1))

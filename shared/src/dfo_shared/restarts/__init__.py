@@ -1,0 +1,1 @@
+"""What the global defaults share: where to start again, and how the restarts take turns."""

@@ -1,0 +1,49 @@
+"""A descent without the polish: a method's own boxes, which shrink at a pace set by their fits."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dfo_shared.kernels.jit import Array
+from dfo_shared.local.polish import Minimum
+from dfo_shared.local.values import tamed
+from dfo_shared.method import Space, Steps
+
+_TOL = 1e-8
+
+
+class Contraction:
+    """Stands in for the polish. `survey` searches the box of a given centre and radius."""
+
+    def __init__(
+        self, space: Space, survey: Callable[[Array, float], Steps[None]], tol: float | None
+    ) -> None:
+        self._archive, self._survey, self._tol = space.archive, survey, tol or _TOL
+        self.minima: list[Minimum] = []
+
+    def descend(self, start: Array, radius: float) -> Steps[Minimum]:
+        """Follow the best point from box to box, until it settles, or is known or hopeless."""
+        archive = self._archive
+        yield start[None]
+        row, converged = int(archive.latest[0]), True
+        while radius >= self._tol:
+            first, centre = len(archive), archive.points[row].copy()
+            yield from self._survey(centre, radius)
+            rows = np.r_[row, first : len(archive)]
+            values = tamed(archive.values[rows])
+            row = int(rows[values.argmin()])
+            # A step to the face keeps the radius; a short one shows that the box is too wide.
+            step = np.abs(archive.points[row] - centre).max()
+            radius = min(max(1.5 * step, 0.2 * radius), 0.5) if step else 0.3 * radius
+            if step and self._is_known(Minimum(archive.points[row], values.min()), step / 2):
+                return Minimum(archive.points[row].copy(), archive.values[row])
+            if not values.min() - archive.best().value < np.median(values) - values.min():
+                converged = False
+                break
+        self.minima.append(Minimum(archive.points[row].copy(), archive.values[row], converged))
+        return self.minima[-1]
+
+    def _is_known(self, point: Minimum, reach: float) -> bool:
+        """Whether a lower minimum has been found within `reach` of `point`."""
+        lower = (minimum for minimum in self.minima if minimum.value < point.value)
+        return any(np.abs(minimum.x - point.x).max() < reach for minimum in lower)
