@@ -26,6 +26,11 @@ AFFORDS = {
     "gp_minimize": ["dixon-szego-50"],
     "NOMAD": ["dixon-szego-50", "bbob-2"],
 }
+ENTRANTS = {
+    "bbob-20": ["sgdf", "smolyak-sgo", "CMA-ES", "dual_annealing", "BOBYQA restarts"],
+    "bbob-40": ["sgdf", "CMA-ES", "dual_annealing"],
+    "dixon-szego-50": [name for name in SOLVERS if not name.endswith(("polish", "paper"))],
+}
 
 
 def score(suite: str, solver: str, fresh: int) -> dict[str, object]:
@@ -68,6 +73,7 @@ def main() -> None:
         for suite in arguments.suite
         if (suite in LOCAL_SUITES) == (solver in LOCAL_SOLVERS)
         and suite in AFFORDS.get(solver, SUITES)
+        and solver in ENTRANTS.get(suite, SOLVERS)
     ]
     with ProcessPoolExecutor(arguments.jobs) as pool:
         futures = {pool.submit(score, *pair, arguments.fresh): pair for pair in pairs}

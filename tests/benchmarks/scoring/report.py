@@ -25,6 +25,7 @@ def write_report(results: Results) -> None:
         "global": _table(results, [*GLOBAL_PACKAGES, *peers], _MAIN_SUITES),
         "variants": _table(results, variants, _MAIN_SUITES),
         "small": _table(results, [*GLOBAL_PACKAGES, *peers], ["dixon-szego-50"]),
+        "large": _table(results, [*GLOBAL_PACKAGES, *peers], ["bbob-20", "bbob-40"]),
         "local": _table(results, list(LOCAL_SOLVERS), ["hock-schittkowski"]),
     }
     for name, table in tables.items():

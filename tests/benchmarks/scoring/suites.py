@@ -133,6 +133,8 @@ GLOBAL_SUITES = {
     "bbob-2": partial(bbob, 2, 3),
     "bbob-5": partial(bbob, 5, 3),
     "bbob-10": partial(bbob, 10, 1),
+    "bbob-20": partial(bbob, 20, 1),
+    "bbob-40": partial(bbob, 40, 1),
     "dixon-szego-50": partial(within_one_percent, DIXON_SZEGO, 2, 50),
 }
 LOCAL_SUITES = {"hock-schittkowski": hock_schittkowski}

@@ -12,7 +12,6 @@ from dfo_shared.local.multistart import minima
 from dfo_shared.local.values import log_heights
 from dfo_shared.method import Space, Steps
 
-
 _LARGEST_GRID = 1000  # keeps the time and memory of a round bounded
 
 

@@ -86,8 +86,8 @@ def _parser(method: Method[Any]) -> argparse.ArgumentParser:
     for title, flags in _flags(method.local).items():
         group = parser.add_argument_group(title)
         for flag, metavar, words, settings in flags:
-            named = {"metavar": metavar} if metavar else {"action": "store_true"}
-            group.add_argument(flag, help=words, **(named | settings))
+            named: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true"}
+            group.add_argument(flag, help=words, **named, **settings)
     add_option_flags(parser, method.options)
     return parser
 
