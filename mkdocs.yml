@@ -26,7 +26,8 @@ nav:
       - methods/nowpac-rbf.md
       - methods/sgdf.md
       - methods/smolyak-sgo.md
-      - The polish: methods/polish.md
+      - methods/polish.md
+      - methods/restarts.md
   - Benchmarks: benchmarks.md
   - API:
       - Every package: api/common.md
