@@ -118,8 +118,10 @@ def test_a_minimum_on_the_boundary_is_found():
     assert result.x[0] == -2
 
 
-def test_without_a_target_a_large_enough_curvature_finds_the_global_minimum():
-    result = solve(2, target=None, curvature=400, slope=40)
+@pytest.mark.parametrize("constants", [{"curvature": 50, "slope": 5}, {}])
+def test_without_a_target_the_constants_of_the_appendix_find_the_global_minimum(constants):
+    options = Options.paper(**constants)
+    result = dogs_z.minimize(styblinski_tang, [(-5, 5)] * 2, [0.5, 0.5], options=options)
     assert result.status is Status.CONVERGED
     assert result.fun < 0.02
 

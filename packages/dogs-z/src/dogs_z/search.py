@@ -97,8 +97,11 @@ class Published:
         spread, level = float(np.ptp(values)) or 1.0, max(self.grid.level, 1)
         if self.space.target is not None:
             return WithTarget(self.space.target, 0.01 * spread)
-        curvature, slope = self.options.curvature or spread / 2, self.options.slope or spread / 20
-        return WithoutTarget(level * curvature, level * slope)  # Eq. (32).
+        options, dim = self.options, self.space.dim
+        curvature = options.curvature or spread / (4 * dim)
+        slope = options.slope or spread / (10 * dim)
+        # Eq. (32) has K grow like L, but the limit below Eq. (34) and the authors' code double it.
+        return WithoutTarget(2.0 ** (level - options.level) * curvature, level * slope)
 
     def _finish(self) -> Search:
         if self.options.polish:
