@@ -131,7 +131,7 @@ def time_and_memory(dim, budget):
 def print_growth():
     print("\n| Variables | Evaluations | Default, ms | Peak memory, MB |")
     print("|--:|--:|--:|--:|")
-    for size in ((5, 500), (5, 5000), (10, 1000), (15, 1000), (30, 1000)):
+    for size in ((10, 1000), (15, 1000), (30, 1000)):
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             each, megabytes = pool.apply(time_and_memory, size)
         print(f"| {size[0]} | {size[1]:,} | {each:.2f} | {megabytes:.0f} |", flush=True)

@@ -85,7 +85,7 @@ def solver_times(cma):
 
 def peak_memory():
     print("\n| Variables | Evaluations | Peak memory of the process, MB |\n|--:|--:|--:|")
-    for dim, calls in [(5, 500), (5, 5000), (200, 5000), (200, 20_100)]:
+    for dim, calls in [(200, 5000), (200, 20_100)]:
         command = [sys.executable, __file__, str(dim), str(calls)]
         print(f"| {dim} | {calls:,} | {subprocess.check_output(command, text=True).strip()} |")
 

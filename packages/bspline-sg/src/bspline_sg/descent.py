@@ -30,7 +30,7 @@ class Direction(Protocol):
     `slope` is the gradient there, with zeros where a bound stops the descent (`free` is false).
     """
 
-    def __call__(self, rows: Indices, x: Array, slope: Array, free: Mask) -> Array: ...
+    def __call__(self, rows: Indices, x: Array, slope: Array, free: Mask, /) -> Array: ...
 
 
 def gradient_descent(model: Interpolant, starts: Array, evaluations: int) -> Array:

@@ -19,7 +19,7 @@ from dfo_shared.method import Steps
 
 def finest_level(options: Options, side: float = 1.0) -> int:
     """The last level whose shortest step, in a box with this `side`, is at least `tol`."""
-    steps = side * spaced(0.5 ** np.arange(1, options.max_level + 1), options.spacing)
+    steps = side * spaced(np.cumprod(np.full(options.max_level, 0.5)), options.spacing)
     return max(int(np.sum(steps >= (options.tol or 0))), 1)
 
 

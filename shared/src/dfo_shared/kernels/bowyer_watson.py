@@ -251,7 +251,7 @@ def find_cavity(
     while not found:
         s = heapq.heappop(queue)[1]
         for j in range(dim + 1):
-            other = np.int64(neighbours[s, j])
+            other = int(np.int64(neighbours[s, j]))
             if not found and other >= 0 and marks[other] < stamp:
                 marks[other], cavity[0] = stamp, other
                 power, found = _power(points, vertices, spheres, other, point, primes)
@@ -264,7 +264,7 @@ def find_cavity(
         s = cavity[done]
         done += 1
         for j in range(dim + 1):
-            other = np.int64(neighbours[s, j])
+            other = int(np.int64(neighbours[s, j]))
             if other >= 0:
                 if marks[other] < stamp:
                     inside = _power(points, vertices, spheres, other, point, primes)[1]
@@ -303,7 +303,7 @@ def fill_cavity(vertices: Rows, neighbours: Rows, count: int, facets: Integers, 
         for i in range(width):
             vertices[new, i], neighbours[new, i] = vertices[s, i], -1
         vertices[new, j], neighbours[new, j] = point, neighbours[s, j]
-        _redirect(neighbours, np.int64(neighbours[s, j]), s, new)
+        _redirect(neighbours, int(np.int64(neighbours[s, j])), s, new)
         neighbours[s, j] = new
     for new in range(count, count + len(facets)):
         s, j = facets[new - count]
@@ -337,4 +337,4 @@ def close_gaps(
             for j in range(vertices.shape[1]):
                 vertices[gap, j], neighbours[gap, j] = vertices[count, j], neighbours[count, j]
                 spheres[gap, j] = spheres[count, j]
-                _redirect(neighbours, np.int64(neighbours[gap, j]), count, gap)
+                _redirect(neighbours, int(np.int64(neighbours[gap, j])), count, gap)

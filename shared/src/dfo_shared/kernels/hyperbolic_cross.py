@@ -77,7 +77,7 @@ class RankedCross:
             self._gamma,
             self._max_level,
         )
-        return self._places[start : self.size] * 2.0**-DEPTH
+        return self._places[start : self.size].astype(np.float64) * 2.0**-DEPTH
 
     def _reserve(self, size: int) -> None:
         room = 2 ** (int(size).bit_length() + 1)

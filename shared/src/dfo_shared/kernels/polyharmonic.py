@@ -103,7 +103,7 @@ def _value(sites: Array, weights: Array, tail: Array, x: Array, offsets: Array) 
     for j in range(count):
         distances[j] = np.sqrt(distances[j])
         value += weights[j] * distances[j] ** 3
-    return value
+    return float(value)
 
 
 @kernel(fast=True)
