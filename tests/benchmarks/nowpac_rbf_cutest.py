@@ -8,6 +8,7 @@ the geometric mean, a miss counts as twice that.
 
 import argparse
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scoring.solvers import LOCAL_SOLVERS
@@ -30,12 +31,31 @@ LEAST = {
 SOLVERS = ["nowpac-rbf", "SLSQP by differences", "COBYQA", "COBYLA"]
 
 
+def without_fixed(task):
+    """The task in its free variables: COBYQA fails on constraints if a variable is fixed."""
+    free = task.lower < task.upper
+
+    def whole(x):
+        point = task.x0.copy()
+        point[free] = x
+        return point
+
+    return replace(
+        task,
+        fun=lambda x: task.fun(whole(x)),
+        constraints=lambda x: task.constraints(whole(x)),
+        lower=task.lower[free],
+        upper=task.upper[free],
+        x0=task.x0[free],
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solvers", nargs="+", choices=LOCAL_SOLVERS, default=SOLVERS)
     solvers = parser.parse_args().solvers
     warnings.simplefilter("ignore")
-    tasks = [cutest(name, least) for name, least in LEAST.items()]
+    tasks = [without_fixed(cutest(name, least)) for name, least in LEAST.items()]
     print(f"| Solver | Solved of {len(tasks)} | Calls | Missed |\n|---|---|---|---|")
     for solver in solvers:
         calls = np.array([calls_to_goals(LOCAL_SOLVERS[solver], task)[0] for task in tasks])
