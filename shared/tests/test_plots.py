@@ -94,3 +94,17 @@ def test_any_run_is_drawn_from_its_journal(tmp_path, fun, bounds):
     result = load(tmp_path / "run.jsonl")
     plot(result, tmp_path / "run.svg")
     assert f"after {result.nfev} evaluations" in (tmp_path / "run.svg").read_text()
+
+
+@pytest.mark.parametrize("least", [0, -3])
+def test_a_long_polish_does_not_push_the_first_points_off_the_scales(least):
+    spread = [[0.1, 0.9], [0.9, 0.9], [0.9, 0.1], [0.1, 0.1], [0.5, 0.7]]
+    points = np.vstack([spread, 0.5 + np.geomspace(1e-2, 1e-9, 75)[:, None] * [1, 1]])
+
+    def polishing(space, options):
+        yield points
+
+    result = solver_of(polishing)(lambda x: least + sum((x - 0.5) ** 2), [(0, 1)] * 2, max_evals=79)
+    progress, _, bar = plot(result).axes
+    assert progress.get_ylim()[1] > least + 0.32
+    assert bar.get_ylim()[1] == pytest.approx(least + 0.32)

@@ -39,6 +39,8 @@ _MARKS: dict[str, dict[str, Any]] = {
     },
 }
 _COLUMNS = 4
+# A value this many times the size of those below it is taken for a penalty.
+_LEAP = 1e4
 
 
 def plot(result: Result, path: str | os.PathLike[str] | None = None) -> Figure:
@@ -94,6 +96,12 @@ class _Side:
 
     def samples(self, count: int) -> Array:
         return (np.geomspace if self.log else np.linspace)(self.lower, self.upper, count)
+
+    def share(self, x: Array) -> Array:
+        """How far along the drawn range each `x` lies."""
+        if self.log:
+            return np.log(x / self.lower) / math.log(self.upper / self.lower)
+        return (x - self.lower) / (self.upper - self.lower)
 
     @property
     def scale(self) -> str:
@@ -154,7 +162,8 @@ def _draw_values(axes: Axes, result: Result, positions: Array) -> None:
 
 def _scale_values(axes: Axes, values: Array) -> None:
     """Limits that a few huge values do not set, on a log scale if the rest span decades."""
-    values = np.sort(values[np.isfinite(values)])
+    values = values[np.isfinite(values)]
+    opening, values = values[:5], np.sort(values)
     if not len(values):
         axes.set_yticks([])
         return
@@ -162,7 +171,15 @@ def _scale_values(axes: Axes, values: Array) -> None:
     usual = values[values - low <= 1e12 * (values[len(values) // 4] - low or math.inf)]
     most = usual[math.ceil(0.9 * (len(usual) - 1))]
     high = usual[usual - low <= 3 * (most - low)][-1]
+    # Where most values are a polish's, the descent to them must still show.
+    if (start := np.median(opening)) - low <= _LEAP * abs(low):
+        high = max(high, start)
     if low > 0 and high > 30 * low:
+        # A log scale has room for the first values too, up to the leap to a penalty.
+        for value in values[values > high]:
+            if value > _LEAP * high:
+                break
+            high = value
         margin = (high / low) ** 0.08
         axes.set(yscale="log", ylim=(low / margin, high * margin))
         axes.yaxis.set_minor_formatter(NullFormatter())
@@ -216,12 +233,18 @@ def _draw_map(figure: Figure, axes: Axes, result: Result, across: _Side, up: _Si
             x, y = result.history.points[mask][:, columns].T
             drawn = axes.scatter(x, y, label=kind, **marks)
             if "c" in marks:
-                drawn.set_clim(*np.quantile(marks["c"], [0, 0.8]))
+                apart = _apart(across.share(x), up.share(y))
+                drawn.set_clim(marks["c"].min(), np.quantile(marks["c"][apart], 0.8))
                 figure.colorbar(drawn, ax=axes, label="value", extend="max")
     if surface is not None:
         figure.colorbar(surface, ax=axes, label="surrogate", format="%.4g")
     if not math.isnan(result.fun):
         axes.scatter(*result.x[columns], label="best", **_MARKS["best"])
+
+
+def _apart(across: Array, up: Array) -> Any:
+    """One index for each spot that the eye can tell apart, so that a cluster counts once."""
+    return np.unique(np.round(30 * np.column_stack([across, up])), axis=0, return_index=True)[1]
 
 
 def _draw_surface(axes: Axes, result: Result, across: _Side, up: _Side) -> Any:
