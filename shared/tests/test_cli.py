@@ -138,7 +138,8 @@ def test_the_exit_code_says_whether_a_feasible_point_was_found(run, upper, code,
 def test_an_error_in_the_function_gets_its_place_and_a_way_to_resume(run, workers):
     line = f"model.py:fragile {VARS} --x0 k=1 --max-evals 20 --quiet"
     code, out, err = run(f"{line} --workers {workers}")
-    cause, advice = err.splitlines()
+    cause, remedy, advice = err.splitlines()
+    assert "--catch" in remedy
     assert cause.endswith("Diverged: no solution (model.py, line 13)")
     assert advice == "toy: to resume, run the same command with --journal toy-1.jsonl"
     assert (code, out.split()[0]) == (1, "k")
@@ -190,6 +191,80 @@ def test_the_user_is_told_once_when_kernels_compile(run):
     assert said == [1, 0]
 
 
+def test_a_journal_is_never_written_over_by_another_output(run):
+    run("--problem branin --max-evals 3 --journal run.jsonl")
+    code, _, err = run("--problem branin --csv run.jsonl")
+    assert (code, "over a journal" in err, load("run.jsonl").nfev) == (2, True, 3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--journal run.jsonl --paper", "it has --paper = False"),
+        ("--journal run.jsonl --seed 1", "with this one as --known"),
+        ("--known run.jsonl --constraints 1", "has 0 constraint(s), and this run has 1"),
+    ],
+)
+def test_another_runs_journal_is_refused_in_the_commands_words(run, flags, cause):
+    run(f"model.py:loss {VARS} --max-evals 3 --journal run.jsonl", LOCAL_TOY)
+    code, _, err = run(f"model.py:loss {VARS} {flags}", LOCAL_TOY)
+    assert (code, cause in err) == (2, True), err
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_model_may_change_the_working_folder_and_the_flags_paths_hold(run, workers):
+    Path("case/mesh").mkdir(parents=True)
+    Path("case/gain").write_text("4.5")
+    Path("model.py").write_text(
+        "import os, pathlib\nos.chdir('case')\n"
+        "def loss(k):\n    gain = pathlib.Path('gain').read_text()\n"
+        "    os.chdir('mesh')\n    return float(gain)\n"
+    )
+    home = Path.cwd()
+    line = f"model.py:loss --var k=1 --journal run.jsonl --csv run.csv --workers {workers}"
+    assert (run(line)[0], load(home / "run.jsonl").fun) == (0, 4.5)
+    assert (home / "run.csv").exists()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_what_a_functions_own_programs_print_stays_out_of_the_json(tmp_path, capfd, workers):
+    (tmp_path / "loud.py").write_text("import os\ndef loss(k): return os.system('echo meshing')")
+    flags = f"--var k=1 --json --workers {workers}".split()
+    run_command(TOY, [f"{tmp_path}/loud.py:loss", *flags])
+    out, err = capfd.readouterr()
+    assert (strict(out)["fun"], "meshing" in err) == (0, True)
+
+
+def test_an_interruption_that_the_function_swallows_ends_the_run_and_is_not_recorded(run):
+    Path("model.py").write_text(
+        "import signal\ncalls = []\ndef loss(k):\n    calls.append(k)\n    try:\n"
+        "        if len(calls) == 3: signal.raise_signal(signal.SIGINT)\n"
+        "    except: return 1e30\n    return k\n"
+    )
+    with pytest.MonkeyPatch.context() as patch:  # The children here are the test session's.
+        patch.setattr("dfo_shared.cli.console.find_descendants", set)
+        code = run("model.py:loss --var k=0:1 --journal run.jsonl")[0]
+    assert (code, load("run.jsonl").nfev) == (130, 2)
+
+
+def test_a_script_that_exits_where_it_fails_can_be_caught(run):
+    Path("model.py").write_text("import sys\ndef loss(k): return k or sys.exit('diverged')")
+    out = run("model.py:loss --var k=0:1 --x0 k=0 --max-evals 2 --catch SystemExit --json")[1]
+    assert strict(out)["history"]["errors"] == ["SystemExit: diverged", None]
+
+
+def test_an_infinite_budget_leaves_the_end_to_the_other_limits(run):
+    Path("model.py").write_text("calls = []\ndef loss(k): return calls.append(k) or -len(calls)")
+    out = run("model.py:loss --var k=0:1 --max-evals inf --target -250 --json")[1]
+    assert strict(out)["nfev"] == 250
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_file_that_cannot_be_written_is_named_and_the_result_still_printed(run):
+    code, out, err = run("--problem branin --max-evals 2 --csv /dev/full --json")
+    assert (code, strict(out)["nfev"], "error: /dev/full: " in err) == (1, 2, True)
+
+
 def test_a_negative_target_ends_the_run(run):
     assert strict(run("--problem camel --target -1e-1 --json")[1])["status"] == "TARGET"
 
@@ -206,6 +281,7 @@ def test_a_picture_is_written(run):
         ("", "give one thing to minimise"),
         ("model.py:loss --problem branin", "give one thing to minimise"),
         ("--var a=0:1 ./simulate {a}", "go after --"),
+        ("--var a=0:1 PYTHON -u model.py --gain={a}", "go after --"),
         ("--problem brannin", "invalid choice"),
         ("--problem branin --max-eval 5", "did you mean --max-evals?"),
         ("--problem branin --max-evals 0", "--max-evals is 0"),
@@ -225,6 +301,15 @@ def test_a_picture_is_written(run):
         ("--problem branin --known absent.jsonl", "absent.jsonl: No such file"),
         ("--problem branin --x0 k=1", "one of x1, x2"),
         ("--problem branin --x0 x1=11", "outside the bounds"),
+        ("--problem branin --version", "--help lists them"),
+        ("--problem branin -seed 3", "did you mean --seed?"),
+        ("--problem branin --x0 x1=1 x2=2", "once for each variable"),
+        ("--problem branin --x0 x1=1,x2=2", "once for each variable"),
+        ("--problem branin --batch-size 0", "--batch-size is 0"),
+        ("--problem branin --journal ''", "--journal is empty"),
+        ("model.py:loss --var k=0-5", "LOWER:UPPER"),
+        ("model.py:loss --var k=0,5", "LOWER:UPPER"),
+        ("--var a=0:1 --csv model.py -- PYTHON model.py {a}", "would write over"),
         ("model.py:loss", "no variables"),
         ("model.py --var k=0:1", "FILE.py:NAME"),
         ("absent.py:loss --var k=0:1", "absent.py does not exist"),

@@ -1,9 +1,12 @@
 """The command on other programs: their folders, their failures, and their end."""
 
+import errno
 import json
 import os
 import shlex
 import signal
+import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -129,7 +132,7 @@ def test_a_failure_is_one_evaluation_and_keeps_its_folder(run, failure, cause):
 
 
 def test_a_timeout_ends_the_whole_group_even_if_it_ignores_sigterm(run, monkeypatch):
-    monkeypatch.setattr(processes, "_GRACE_SECONDS", 0.1)
+    monkeypatch.setattr(processes, "GRACE_SECONDS", 0.1)
     script("trap '' TERM; sleep 600 & echo $$ $! >&2; wait")
     _, result, _ = run("--var a=1 --timeout 1 -- ./simulate {a}")
     assert result["history"]["errors"][0].startswith("timed out after 1 s")
@@ -199,6 +202,78 @@ def test_a_signal_leaves_no_child_and_prints_the_best_point_and_how_to_resume(ru
     assert f"interrupted by {number.name}" in out
     assert "to resume" in err.splitlines()[-1]
     assert name in err.splitlines()[-1]
+    assert journal or err.endswith(" before the --\n")
     assert sorted(os.listdir()) == sorted([name, "simulate"])
     script('echo "$1"')
     assert run(f"{flags} --journal {name} {program}") == run(f"{flags} {program}")
+
+
+def test_a_program_that_a_batch_system_ends_before_the_command_is_no_failure(run):
+    script('test "$1" = 0.25 && echo 1 && exit; echo $$ >> "$(dirname "$0")/../pids"; kill $$')
+    line = "--var a=0:1 --x0 a=0.25 --journal run.jsonl -- ./simulate {a}"
+    with python(HERE / "toy_method.py", *line.split()) as process:
+        wait_until(lambda: any(not is_running(int(pid)) for pid in lines_of("../pids")))
+        process.terminate()
+        process.communicate(timeout=60)
+    assert load("run.jsonl").history.errors == (None,)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_sigterm_ends_what_a_python_function_has_started(run, workers):
+    Path("model.py").write_text(
+        "import subprocess\n"
+        "def loss(a): subprocess.run('sleep 600 & echo $! >> pids; wait', shell=True)"
+    )
+    line = f"model.py:loss --var a=1 --workers {workers}"
+    with python(HERE / "toy_method.py", *line.split()) as process:
+        wait_until(lambda: lines_of("pids"))
+        process.terminate()
+        assert process.wait(timeout=60) == 143
+    wait_until(lambda: not is_running(int(lines_of("pids")[0])), seconds=20)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "code"),
+    [
+        ("-- sh -c 'echo {a} 2>/dev/null'", "-- sh -c 'echo -{a} 2>/dev/null'", 2),
+        ("-- ./simulate {a} fine/mesh", "-- ./simulate {a} coarse/mesh", 2),
+        ("--match 'f=(.*) ' -- echo f={a} g=1", "--match 'g=(.*)' -- echo f={a} g=1", 2),
+        ("-- ./simulate {a} --in=/old/mesh", "--timeout 9 -- ./simulate {a} --in=/new/mesh", 0),
+    ],
+)
+def test_a_journal_knows_another_command_from_one_that_has_moved(run, before, after, code):
+    script('echo "$1"')
+    line = "--var a=0:1 --journal run.jsonl"
+    assert run(f"{line} --max-evals 2 {before}")[0] == 0
+    assert run(f"{line} --max-evals 3 {after}")[0] == code
+
+
+def test_a_flag_that_was_added_after_the_program_gets_a_note(run, capsys):
+    run_command(TOY, shlex.split("--var a=1 -- sh -c 'echo {a}' --journal run.jsonl"))
+    assert "--journal is after --" in capsys.readouterr().err
+
+
+def test_a_number_cut_short_by_a_full_disk_is_not_recorded(run, monkeypatch):
+    line = "--var a=0:1 --journal run.jsonl"
+    run(f"{line} --max-evals 2 -- echo {{a}}")
+
+    def full(**_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", full)
+    code, result, err = run(f"{line} -- echo {{a}}")
+    assert (code, result["nfev"], load("run.jsonl").nfev) == (1, 2, 2)
+    assert "toy-work: No space left" in err
+
+
+def test_failures_deleted_from_a_journal_are_evaluated_again(run):
+    script('up=$(dirname "$0")/..; test ! -e "$up/outage" && echo "$1"')
+    line = "--var a=0:1 --max-evals {} {} -- ./simulate {{a}}".format
+    run(line(4, "--journal run.jsonl"))
+    Path("../outage").touch()
+    assert run(line(12, "--journal run.jsonl"))[1]["nfail"] == 8
+    Path("../outage").unlink()
+    lines = [text for text in lines_of("run.jsonl") if '"error"' not in text or '"format"' in text]
+    Path("run.jsonl").write_text("\n".join(lines))
+    assert run(line(12, "--journal run.jsonl")) == run(line(12, ""))

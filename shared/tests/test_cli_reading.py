@@ -51,6 +51,9 @@ def read(tmp_path_factory):
         ("10%\r50%\r4.5\r", [4.5]),
         ("\x1b[32m4.5\x1b[0m\n\x1a", [4.5]),
         ("−4.5", [-4.5]),
+        ("4.5\n***", [4.5]),
+        ("   4.5\n************", [4.5]),
+        ("4.5\n(3 warnings)", [4.5]),
         ("4.5\n2024-01-31\n12:30\n1.2.3\n1_000\n0x10\nfirst, 2,5", [4.5]),
     ],
 )
@@ -73,6 +76,7 @@ def test_a_final_nan_is_not_passed_over_for_an_earlier_number(read, word):
         ("mesh 1,2: drag 15.", [r"drag (\d+)"], [15]),
         ("Δp = 4.5 Pa", [r"Δp = (\S+)"], [4.5]),
         ("run,drag\n1.0,4.5", [r"^[^,]+,(\S+)$"], [4.5]),
+        ("step,drag,mesh\n17,123.5,2", [r"^\d+,([^,]+)"], [123.5]),
     ],
 )
 def test_a_pattern_gives_what_it_captures_last(read, text, patterns, expected):
@@ -89,6 +93,13 @@ def test_a_pattern_gives_what_it_captures_last(read, text, patterns, expected):
         ("1.234.567,5", [], "decimal comma"),
         ('"1,5"', [], "decimal comma"),
         ("1,234.5", [], "decimal comma"),
+        ("x=1,5, y=2", ["x=([^,]+),"], "decimal comma"),
+        ("x=1.234,5, y=2", ["x=([^,]+),"], "decimal comma"),
+        ("x=1,234.5", ["x=([^,]+)"], "decimal comma"),
+        ("   4.500\n********\n********\ndone", [], "overflowed"),
+        ("1 4.500\n2 *****", [], "overflowed"),
+        ("4.5\n(0.25)", [], "in brackets"),
+        ("4.5\n0.25-", [], "sign behind"),
         ("loss 4.5", ["drag (.*)"], "no line of stdout.txt matches"),
         ("loss 4.5\nloss *****", ["loss (.*)"], "not a number"),
         ("loss 1.5e-3", [r"loss ([\d.]+)"], "a part of '1.5e-3'"),
@@ -141,7 +152,7 @@ def test_any_output_gives_a_number_or_a_reason(read, data):
     try:
         (value,) = read(data)
     except ValueError as error:
-        assert re.search("no number|no line|decimal comma|not one value", str(error))  # noqa: PT017
+        assert re.search("no number|no line|comma|not one value|last row", str(error))  # noqa: PT017
     else:
         assert isinstance(value, float)
 

@@ -181,6 +181,26 @@ def test_scipys_options_reach_the_run_and_the_method():
         through_scipy(bounds=SQUARE, options={"maxfevs": 3})
 
 
+def test_scipys_infinite_limits_and_a_lone_pair_in_an_array_are_taken():
+    result = through_scipy(bounds=np.array([[0, 1]]), options={"maxfev": np.inf, "maxiter": 80})
+    assert (result.nit, result.status, len(result.x)) == (80, Status.MAX_ITER, 2)
+    assert through_scipy(bounds=SQUARE, options={"maxfev": 3, "maxiter": np.inf}).nfev == 3
+
+
+@pytest.mark.parametrize(
+    ("keywords", "advice"),
+    [
+        ({"options": {"maxfev": 3}}, "give it to minimize, as max_evals="),
+        ({"options": {"journal": "run.jsonl"}}, "give it to minimize, as journal="),
+        ({"options": {"rhobeg": 1}}, "it has as_published, batch_size, paper, polish, tol"),
+        ({"bounds": [0.5, 0.5]}, "a start goes in x0"),
+    ],
+)
+def test_a_call_in_scipys_habits_is_told_what_to_write(keywords, advice):
+    with pytest.raises(ValueError, match=advice):
+        minimize(sum, **{"bounds": SQUARE, **keywords})
+
+
 def test_a_gradient_through_scipy_gets_scipys_warning():
     with pytest.warns(RuntimeWarning, match="does not use derivatives"):
         result = through_scipy(fun=lambda x: (7.0, x), jac=True, bounds=SQUARE)

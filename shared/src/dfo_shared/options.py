@@ -112,9 +112,11 @@ def resolve_options(kind: type[OptionsT], given: object, method: str) -> Options
 
 
 def unknown_option(name: object, known: Iterable[str], method: str) -> ValueError:
-    """The error for a misspelt option, which names the nearest one."""
-    nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0)[0]
-    return ValueError(f"unknown option {name!r} for {method}; did you mean {nearest!r}?")
+    """The error for a misspelt option, which names the nearest one, or all if none is near."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(str(name), names, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"it has {', '.join(names)}"
+    return ValueError(f"unknown option {name!r} for {method}; {hint}")
 
 
 def _check_names(kind: type[MethodOptions], names: Iterable[str], method: str) -> None:

@@ -3,11 +3,13 @@
 import argparse
 import difflib
 import re
+import shutil
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from dfo_shared.cli.flags import add_option_flags, real, whole
+from dfo_shared.cli.flags import add_option_flags, limit, real, whole
 from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.variables import NAME
 from dfo_shared.method import Method
 from dfo_shared.problems import PROBLEMS
 
@@ -28,6 +30,7 @@ exit codes:
   2 a mistake in the command, 130 Ctrl-C, 143 SIGTERM"""
 
 _PROGRAM_ONLY = ("template", "file", "match", "result_file", "timeout", "work_dir", "give_up")
+_SELDOM_A_PROGRAMS = ("--journal", "--known", "--max-evals", "--workers", "--dask", "--result-file")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,14 +45,28 @@ def read_arguments(method: Method[Any], argv: Sequence[str]) -> argparse.Namespa
     parser = _parser(method)
     given, unknown = parser.parse_known_args(words[:split])
     given.command = words[split + 1 :]
-    for word in sorted(unknown, key=lambda word: not word.startswith("--")):
-        if not word.startswith("--"):
-            raise Mistake(f"{word!r} is unexpected: a program and its arguments go after --")
-        flags = parser._option_string_actions
-        nearest = difflib.get_close_matches(word.partition("=")[0], flags, n=1, cutoff=0)[0]
-        raise Mistake(f"unknown flag {word}; did you mean {nearest}?")
+    flags = [flag for flag in parser._option_string_actions if flag.startswith("--")]
+    if re.match(rf"{NAME}=", given.function or "") and ".py:" not in given.function:
+        unknown.insert(0, given.function)
+    if unknown:
+        raise Mistake(_unexpected(unknown, flags, given.function))
     _check_together(given)
+    ours = (word for word in given.command if word.partition("=")[0] in _SELDOM_A_PROGRAMS)
+    given.stray_flag = next(ours, None)
     return given
+
+
+def _unexpected(words: Sequence[str], flags: Sequence[str], function: str | None) -> str:
+    word = next((word for word in words if word.startswith("--")), words[0])
+    is_program = function is not None and shutil.which(function) is not None
+    if re.match(rf"{NAME}=", word) and not is_program:
+        return f"{word!r} is unexpected: give --var, or --x0, once for each variable"
+    if is_program or not word.startswith("-"):
+        return f"{word!r} is unexpected: a program and its arguments go after --"
+    names = [flag.lstrip("-") for flag in flags]
+    nearest = difflib.get_close_matches(word.partition("=")[0].lstrip("-"), names, 1, 0.65)
+    hint = f"did you mean --{nearest[0]}?" if nearest else "--help lists them"
+    return f"unknown flag {word}; {hint}"
 
 
 def _check_together(given: argparse.Namespace) -> None:
@@ -58,6 +75,9 @@ def _check_together(given: argparse.Namespace) -> None:
             "give one thing to minimise: FILE.py:FUNCTION, a program after --, or --problem NAME "
             "(--help has examples)"
         )
+    for name in ("journal", "csv", "plot", "result_file", "work_dir"):
+        if getattr(given, name) == "":  # As from a shell variable that is not set.
+            raise Mistake(f"--{name.replace('_', '-')} is empty: give it a path")
     for name in _PROGRAM_ONLY:
         if getattr(given, name) not in (None, []) and not given.command:
             raise Mistake(f"--{name.replace('_', '-')} is only for a program, given after --")
@@ -69,7 +89,8 @@ def _check_together(given: argparse.Namespace) -> None:
         raise Mistake("--dask takes the cluster's workers: leave out --workers")
     for name in ("timeout", "give_up"):
         if (value := getattr(given, name)) is not None and not 0 < value < 1e9:
-            raise Mistake(f"--{name.replace('_', '-')} is {value:g}: it must be from 0 to 1e9")
+            flag = name.replace("_", "-")
+            raise Mistake(f"--{flag} is {value:g}: it must be above 0 and below 1e9")
 
 
 def _parser(method: Method[Any]) -> argparse.ArgumentParser:
@@ -125,7 +146,12 @@ def _flags(local: bool) -> dict[str, list[tuple[str, str, str, dict[str, Any]]]]
             ("--give-up", "N", "stop if the first N points all fail (default: 10)", count),
         ],
         "the run": [
-            ("--max-evals", "N", "the budget (default: 100 for each variable, plus 100)", count),
+            (
+                "--max-evals",
+                "N",
+                "the budget, or inf (default: 100 for each variable, plus 100; with --paper: inf)",
+                {"type": limit},
+            ),
             ("--max-time", "SECONDS", "start no evaluation after this long", number),
             ("--target", "VALUE", "stop at the first value at or below this", number),
             (

@@ -1,7 +1,6 @@
 """From the command line to an exit code."""
 
 import itertools
-import math
 import os
 import shutil
 import signal
@@ -9,19 +8,21 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
 from dfo_shared.cli.arguments import read_arguments
-from dfo_shared.cli.console import Console
+from dfo_shared.cli.console import Console, output_diverted
+from dfo_shared.cli.descendants import end_descendants
 from dfo_shared.cli.function import FunctionError
-from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.mistake import Mistake, in_flags
 from dfo_shared.cli.placement import open_pool
 from dfo_shared.cli.plan import Plan, read_plan
 from dfo_shared.cli.processes import CannotStart
 from dfo_shared.cli.program import error_tail, kept_folder
-from dfo_shared.cli.report import as_json, as_text, check_outputs, write_csv
+from dfo_shared.cli.report import as_json, as_text, check_outputs, write_csv, write_picture
+from dfo_shared.kernels.jit import Array
 from dfo_shared.method import Method
 from dfo_shared.run.driver import Driver
 from dfo_shared.run.evaluation import Outcome
@@ -39,10 +40,15 @@ def main(method: Method[Any], argv: Sequence[str] | None) -> int:
             given = read_arguments(method, sys.argv[1:] if argv is None else argv)
             console.quiet = given.quiet
             check_outputs(given)
-            plan = read_plan(method, given, console.note)
+            if given.stray_flag:
+                console.note(f"{given.stray_flag} is after --, so it goes to the program")
+            home = os.getcwd()
+            with _hushed(given):
+                plan = read_plan(method, given, console.note)
             # A run without a journal keeps one aside, in case it is cut off.
             aside = "" if given.journal else stack.enter_context(tempfile.TemporaryDirectory())
-            return _Run(given, plan, console, given.journal or f"{aside}/run.jsonl").finish()
+            journal = given.journal or f"{aside}/run.jsonl"
+            return _Run(given, plan, console, journal, home).finish()
     except SystemExit as leaving:  # From --help.
         return int(leaving.code or 0)
     except (Exception, KeyboardInterrupt) as error:
@@ -53,21 +59,33 @@ def main(method: Method[Any], argv: Sequence[str] | None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1
         refused = isinstance(error, Mistake | ValueError | TypeError | OSError)
-        console.say(f"error: {_describe(error) if refused else repr(error)}")
+        cause = _describe(error) if refused else repr(error)
+        console.say(f"error: {in_flags(cause) if isinstance(error, ValueError) else cause}")
         return 2 if refused else 1
+
+
+def _hushed(given: Namespace) -> AbstractContextManager[None]:
+    """Keep what a function prints out of the JSON."""
+    return output_diverted() if given.json and given.function else nullcontext()
 
 
 class _Run:
     """One run of the command, from its first evaluation to its last line."""
 
-    def __init__(self, given: Namespace, plan: Plan, console: Console, journal: str) -> None:
+    def __init__(
+        self, given: Namespace, plan: Plan, console: Console, journal: str, home: str
+    ) -> None:
         self._given, self._plan, self._console, self._journal = given, plan, console, journal
+        # A model may change the working folder, but the flags' paths start from `home`.
+        self._home, self._models_folder = home, os.getcwd()
+        os.chdir(home)
         self._is_new = not os.path.exists(os.path.expanduser(journal))
         self._failures = 0
 
     def finish(self) -> int:
         try:
-            result = self._run()
+            with _hushed(self._given):
+                result = self._run()
         except BaseException as error:
             if not isinstance(getattr(error, "result", None), Result):
                 raise
@@ -89,11 +107,32 @@ class _Run:
             )
             if driver.nfev:
                 self._console.note(f"{given.journal} holds {driver.nfev} evaluations of this run")
+            if pool is None:
+                stack.callback(os.chdir, self._home)
+                os.chdir(self._models_folder)
             return run_to_end(
-                driver, task, pool, progress=not given.quiet, after_each=self._watch, cleanup=stack
+                driver,
+                self._evaluate_here,
+                pool,
+                progress=not given.quiet,
+                after_each=self._watch,
+                cleanup=stack,
             )
 
+    def _evaluate_here(self, points: Array) -> list[Outcome]:
+        """After a signal, what the function returns is the signal's doing, and is not kept."""
+        console = self._console
+        try:
+            console.heed_signal()
+            outcomes = self._plan.task(points)
+            console.heed_signal()
+            return outcomes
+        finally:
+            if console.descendants:
+                end_descendants(console.descendants)
+
     def _watch(self, outcome: Outcome) -> None:
+        self._console.heed_signal()
         if outcome.error is not None:
             self._failures += 1
             if self._failures == 1:
@@ -113,6 +152,7 @@ class _Run:
             result.message, code = f"interrupted by {signal.Signals(number).name}", 128 + number
         else:
             console.say(f"error: {_describe(error)}")
+            result.message = "interrupted by an error"
             unusable = isinstance(error, FunctionError) and not result.nfev
             code = 2 if unusable or isinstance(error, CannotStart) else 1
         if not result.nfev:
@@ -122,6 +162,8 @@ class _Run:
             return code
         advice = self._how_to_resume()
         self._report(result)
+        if isinstance(error, FunctionError) and code == 1:
+            console.say("that point comes first on resuming: mend the function, or give --catch")
         console.say(advice)
         return code
 
@@ -135,7 +177,8 @@ class _Run:
             shutil.copyfile(self._journal, name)
         except OSError:
             return "to be able to resume, run with --journal FILE"
-        return f"to resume, run the same command with --journal {name}"
+        place = " before the --" if self._given.command else ""
+        return f"to resume, run the same command with --journal {name}{place}"
 
     def _forget(self) -> None:
         """Drop a new journal that holds no value, so that a mended command starts afresh."""
@@ -152,15 +195,13 @@ class _Run:
         """Write the files, then print. False if a file could not be written."""
         given, written = self._given, True
         try:
-            if given.csv:
-                write_csv(result.history, given.csv)
-            if given.plot and not math.isnan(result.fun):
-                from dfo_shared.plots import plot
-
-                plot(result, os.path.expanduser(given.plot))
-        except OSError as error:
-            self._console.say(f"error: {_describe(error)}")
-            written = False
+            for path, write in ((given.csv, write_csv), (given.plot, write_picture)):
+                try:
+                    if path:
+                        write(result, path)
+                except OSError as error:
+                    self._console.say(f"error: {path}: {error.strerror or error}")
+                    written = False
         finally:
             print(
                 as_json(result) if given.json else as_text(result, self._plan.quantity), flush=True

@@ -1,13 +1,16 @@
 """What the command says on standard error while it runs, and the signals that it hears."""
 
+import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from numba.core import event
+
+from dfo_shared.cli.descendants import find_descendants
 
 
 class Console:
@@ -16,6 +19,8 @@ class Console:
         self.quiet = False
         self.signal: int | None = None
         """The signal that interrupted the run, whatever exception that came out as."""
+        self.descendants: set[int] = set()
+        """As the signal found them: once a shell has been killed, its children cannot be traced."""
 
     def say(self, text: object) -> None:
         """One line, above the progress bar if there is one."""
@@ -28,6 +33,11 @@ class Console:
     def note(self, text: str) -> None:
         if not self.quiet:
             self.say(text)
+
+    def heed_signal(self) -> None:
+        """Interrupt again, if a bare `except` has swallowed the first time."""
+        if self.signal:
+            raise KeyboardInterrupt
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -48,7 +58,22 @@ class Console:
 
     def _interrupt(self, number: int, _: object) -> None:
         self.signal = number
+        self.descendants |= find_descendants()
         raise KeyboardInterrupt
+
+
+@contextmanager
+def output_diverted() -> Iterator[None]:
+    """Send to standard error what Python prints, and what any process that it starts does."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import math
 import types
 import typing
 from collections.abc import Callable
@@ -28,6 +29,11 @@ def whole(word: str) -> int:
     if not (number := real(word)).is_integer():
         raise argparse.ArgumentTypeError(f"{word!r} is not a whole number")
     return int(number)
+
+
+def limit(word: str) -> float:
+    """A whole number, or inf for none."""
+    return math.inf if real(word) == math.inf else whole(word)
 
 
 def add_option_flags(parser: argparse.ArgumentParser, kind: type[MethodOptions]) -> None:

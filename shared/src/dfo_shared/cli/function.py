@@ -9,7 +9,6 @@ import threading
 import traceback
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -39,8 +38,6 @@ class Function:
     folder: str
     """Where its own imports are looked for first."""
     run: str
-    hushed: bool
-    """What it prints goes to standard error, since standard output is for JSON."""
     n_constraints: int
     catch: Sequence[str]
     keywords: tuple[str, ...] = ()
@@ -52,14 +49,14 @@ class Function:
             return Objective(self._call, (), Reader(self.n_constraints, (), catch))(points)
         except (Exception, SystemExit) as error:
             cause = self.describe(error).replace("set n_constraints", "give --constraints")
+            cause = cause.replace("with n_constraints=", "with --constraints ")
             raise FunctionError(f"{self.name} at {points[0].tolist()}: {cause}") from None
 
     def _call(self, x: Any) -> Any:
         function = self.find(self.name)
-        with redirect_stdout(sys.stderr) if self.hushed else nullcontext():
-            if self.keywords:
-                return function(**dict(zip(self.keywords, x.tolist(), strict=True)))
-            return function(x)
+        if self.keywords:
+            return function(**dict(zip(self.keywords, x.tolist(), strict=True)))
+        return function(x)
 
     def find(self, name: str) -> Any:
         return reduce(getattr, name.split("."), self.module())
@@ -70,11 +67,10 @@ class Function:
                 if self.folder not in sys.path:
                     sys.path.insert(0, self.folder)
                 load = _run_file if os.path.isabs(self.source) else importlib.import_module
-                with redirect_stdout(sys.stderr) if self.hushed else nullcontext():
-                    _modules[self.source, self.run] = load(self.source)
+                _modules[self.source, self.run] = load(self.source)
             return _modules[self.source, self.run]
 
-    def exception_type(self, name: str) -> type[Exception]:
+    def exception_type(self, name: str) -> type[BaseException]:
         """For `--catch`: a type that the model's file knows, a built-in one, or a dotted name."""
         module, _, last = name.rpartition(".")
         try:
@@ -84,7 +80,7 @@ class Function:
                 kind = getattr(importlib.import_module(module or "builtins"), last, None)
             except (ImportError, TypeError):
                 kind = None
-        if not (isinstance(kind, type) and issubclass(kind, Exception)):
+        if not (isinstance(kind, type) and issubclass(kind, Exception | SystemExit)):
             raise Mistake(f"--catch {name}: there is no such exception type")
         return kind
 
@@ -123,7 +119,7 @@ def read_function(given: Namespace, variables: Sequence[str]) -> Function:
     source, colon, name = text.rpartition(":")
     if not colon or not source or not all(part.isidentifier() for part in name.split(".")):
         raise Mistake(f"{text!r}: write a function as FILE.py:NAME, or a program after --")
-    settings = os.urandom(8).hex(), given.json, given.constraints, given.catch
+    settings = os.urandom(8).hex(), given.constraints, given.catch
     if os.path.isfile(source):
         path = os.path.abspath(source)
         function = Function(path, name, os.path.dirname(path), *settings)

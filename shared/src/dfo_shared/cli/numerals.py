@@ -35,12 +35,30 @@ def as_numbers(text: str) -> list[float]:
     if _FOREIGN.search(text):  # Most of a log is turned away here, at little cost.
         return []
     numbers = []
-    for word in filter(None, _SEPARATORS.split(text)):
+    for word in _words(text):
         if (number := as_number(word)) is None and not re.fullmatch(r"[-+]?[\d.]+", word):
             return []
         numbers.append(number)
     refuse_decimal_comma(text)
     return [] if None in numbers else [number for number in numbers if number is not None]
+
+
+def is_garbled_row(text: str, before: str) -> bool:
+    """Whether `text` goes on the table that `before` is a row of, with numbers that cannot be read.
+
+    Those are Fortran's asterisks for an overflow, and a spreadsheet's (1.5) and 1.5- for -1.5.
+    """
+    if "*" in text:
+        rest = [as_number(word) for word in _words(text.replace("*", " "))]
+        # Unlike a banner, it is in the fixed and padded fields of the row before.
+        is_row = len(text.rstrip()) == len(before.rstrip()) and (bool(rest) or before[0] == " ")
+        return is_row and None not in rest
+    words = [re.sub(r"^\((.+)\)$|(?<=\d)-$", r"\1", word) for word in _words(text)]
+    return len(words) == len(_words(before)) and None not in map(as_number, words)
+
+
+def _words(text: str) -> list[str]:
+    return list(filter(None, _SEPARATORS.split(text)))
 
 
 def refuse_decimal_comma(text: str, start: int = 0, stop: int | None = None) -> None:

@@ -6,13 +6,20 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dfo_shared.cli.mistake import Mistake
-from dfo_shared.cli.numerals import NUMBER, as_number, as_numbers, refuse_decimal_comma
+from dfo_shared.cli.numerals import (
+    NUMBER,
+    as_number,
+    as_numbers,
+    is_garbled_row,
+    refuse_decimal_comma,
+)
 from dfo_shared.run.text import LINE_END, detect_encoding, legible
 
 # A file is read in blocks of this many bytes. A line of more characters than that is no result.
 BLOCK = 1 << 18
 
 _NOISE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\0\x1a\ufeff]")  # Colours, padding, DOS's end mark.
+_GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}\.\d{3},\d+(?![\d.])")  # 1.234,5
 
 
 def lines_backwards(path: Path) -> Iterator[str]:
@@ -64,12 +71,18 @@ def read_numbers(path: Path, patterns: Sequence[re.Pattern[str]], count: int) ->
 
 
 def _last_numbers(path: Path) -> list[float]:
-    last = None
+    last = following = ""
     for line in lines_backwards(path):
         last = last or line
         if numbers := as_numbers(line):
+            if is_garbled_row(following, line):
+                raise ValueError(
+                    f"the last row of {path.name}, {following.strip()[:80]!r}, has a number that "
+                    "overflowed its field, or is in brackets, or has its sign behind it"
+                )
             return numbers
-    if last is None:
+        following = line
+    if not last:
         raise ValueError(f"no number: {path.name} is empty")
     raise ValueError(
         f"no line of {path.name} holds only numbers, and the last is {last.strip()[:80]!r}: "
@@ -85,16 +98,18 @@ def _captured(path: Path, patterns: Sequence[re.Pattern[str]]) -> list[float]:
                 *_, match = pattern.finditer(line)
                 groups = range(1, pattern.groups + 1) or [0]
                 spans = [match.span(group) for group in groups if match[group] is not None]
-                found[pattern] = [x for span in spans for x in _numbers_at(line, *span)]
+                found[pattern] = [x for span in spans for x in _numbers_at(match, *span)]
         if len(found) == len(set(patterns)):
             return [number for pattern in patterns for number in found[pattern]]
     missing = next(pattern for pattern in patterns if pattern not in found)
     raise ValueError(f"no line of {path.name} matches '{missing.pattern}'")
 
 
-def _numbers_at(line: str, start: int, stop: int) -> list[float]:
-    text = line[start:stop]
-    refuse_decimal_comma(line, start, stop)
+def _numbers_at(match: re.Match[str], start: int, stop: int) -> list[float]:
+    line, text = match.string, match.string[start:stop]
+    # A pattern that names commas may pick a column of 7,0.25,3: the point settles the matter.
+    if "," not in match.re.pattern or "." not in text or _GROUPED.match(line, start):
+        refuse_decimal_comma(line, start, stop)
     if not (numbers := as_numbers(text)):
         raise ValueError(f"--match captured {text[:80]!r}, which is not a number")
     # A pattern such as [\d.]+ takes 1.5 from -1.5e-3.

@@ -25,7 +25,7 @@ from dfo_shared.run.pools import Task
 from dfo_shared.run.result import History
 from dfo_shared.run.setup import Setup, read_setup
 
-_FLAGS = {"max_evals": "--max-evals", "max_time": "--max-time", "n_constraints": "--constraints"}
+_ABSOLUTE_FOLDER = re.compile(r"^([\w-]+=)?(?:[A-Za-z]:)?[/\\][^{}]*[/\\](?=[^/\\])")
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,19 @@ def read_plan(method: Method[Any], given: Namespace, note: Callable[[str], None]
     label = " ".join(map(os.path.basename, given.command or [given.function]))
     setup = _read_setup(method, given, variables, label, note)
     if given.command:
+        setup = dataclasses.replace(setup, program=_program_words(given))
         return Plan(setup, read_program(given, variables, method.name))
     return Plan(setup, read_function(given, setup.variables))
+
+
+def _program_words(given: Namespace) -> tuple[str, ...]:
+    """All that was typed to say what a program's value is, but for what a move would change."""
+    flags = [f"--match={pattern}" for pattern in given.match]
+    if given.result_file:
+        flags.append(f"--result-file={os.path.normpath(given.result_file)}")
+    program, *arguments = given.command
+    words = [_ABSOLUTE_FOLDER.sub(r"\1", word) for word in arguments]
+    return (*flags, "--", os.path.basename(program), *words)
 
 
 def _read_setup(
@@ -65,31 +76,33 @@ def _read_setup(
             raise Mistake(f"--var {name}: {method.name} searches a box, whose sides must be finite")
     names = tuple(variable.name for variable in variables)
     bounds, x0 = [variable.bounds for variable in variables], read_start(given.x0, variables)
-    try:
-        box = read_box(bounds, x0, method.name, method.local)
-        known = []
-        for path in given.known:
-            history = _in_order(load(path).history, names, path)
-            inside = box.holds(history.points).all(axis=1)
-            if not inside.all():
-                note(f"{np.sum(~inside)} points of {path} are outside the bounds, and left out")
-            known.append(_rows(history, inside))
-        setup = read_setup(
-            method,
-            bounds,
-            x0,
-            constraints=(),
-            n_constraints=given.constraints,
-            max_evals=given.max_evals,
-            max_time=given.max_time,
-            target=given.target,
-            seed=given.seed,
-            options=chosen_options(given),
-            known=known,
-        )
-    except (ValueError, TypeError) as error:
-        text = re.sub("|".join(_FLAGS), lambda found: _FLAGS[found[0]], str(error))
-        raise Mistake(text.replace(", a numpy.random.Generator, or None", "")) from None
+    box = read_box(bounds, x0, method.name, method.local)
+    known = []
+    for path in given.known:
+        history = _in_order(load(path).history, names, path)
+        if (theirs := history.constraints.shape[1]) != given.constraints and any(
+            error is None for error in history.errors
+        ):
+            raise Mistake(
+                f"--known {path} has {theirs} constraint(s), and this run has {given.constraints}"
+            )
+        inside = box.holds(history.points).all(axis=1)
+        if not inside.all():
+            note(f"{np.sum(~inside)} points of {path} are outside the bounds, and left out")
+        known.append(_rows(history, inside))
+    setup = read_setup(
+        method,
+        bounds,
+        x0,
+        constraints=(),
+        n_constraints=given.constraints,
+        max_evals=given.max_evals,
+        max_time=given.max_time,
+        target=given.target,
+        seed=given.seed,
+        options=chosen_options(given),
+        known=known,
+    )
     return dataclasses.replace(setup, variables=names, objective=label)
 
 

@@ -17,10 +17,10 @@ Process: TypeAlias = "subprocess.Popen[bytes]"
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
 # Between SIGTERM and SIGKILL: time for mpirun to end its ranks, or a solver to return its licence.
-_GRACE_SECONDS = 2.0
+GRACE_SECONDS = 2.0
 
 # Keyed by run, since a Dask worker serves many and gets a new copy of the task with each job.
-_lock = threading.Lock()
+_lock = threading.Condition()
 _running: dict[Process, str] = {}
 _stopped: set[str] = set()
 
@@ -57,8 +57,11 @@ def run_process(
         _end([process])  # After a normal exit too: it may have left children behind.
         with _lock:
             del _running[process]
-    if run in _stopped:
-        raise CancelledError
+    with _lock:
+        # A batch system signals each process of a job, and may reach the program before us.
+        patience = GRACE_SECONDS if code in (-signal.SIGTERM, 128 + signal.SIGTERM) else 0
+        if _lock.wait_for(lambda: run in _stopped, patience):
+            raise CancelledError
     return code
 
 
@@ -66,6 +69,7 @@ def stop_run(run: str) -> None:
     """End the programs that `run` has going in this process, and let it start no more."""
     with _lock:
         _stopped.add(run)
+        _lock.notify_all()
         processes = [process for process, owner in _running.items() if owner == run]
     _end(processes)
 
@@ -82,7 +86,7 @@ def _end(processes: Collection[Process]) -> None:
     try:
         for process in processes:
             _signal_group(process, politely=True)
-        deadline = time.monotonic() + _GRACE_SECONDS
+        deadline = time.monotonic() + GRACE_SECONDS
         for process in processes:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(max(deadline - time.monotonic(), 0))

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import shutil
+import tempfile
 import uuid
 from argparse import Namespace
 from collections.abc import Sequence
@@ -50,12 +51,16 @@ class Program:
         outcome = None
         try:
             code = run_process(self._prepare(folder, x), folder, self.timeout, self.run)
+            _check_room(self.work_dir)
             try:
                 outcome = self._read(folder, code)
             except ValueError as error:
                 said = "".join(f"; its last error line: {line}" for line in error_tail(folder, 1))
                 outcome = Outcome.failure(f"{error}{said} (kept in {folder})")
             return outcome
+        except OSError as error:  # A failed write does not name its file.
+            error.filename = error.filename or str(self.work_dir)
+            raise
         finally:
             if outcome is None or outcome.error is None:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -88,6 +93,12 @@ class Program:
         if not np.isfinite(rows).all():
             raise ValueError(f"the value was {value}, but a constraint was not finite")
         return Outcome(value, np.array(rows) if rows else None)
+
+
+def _check_room(folder: Path) -> None:
+    """Raise OSError on a full disk. That is not the point's failure, and may have cut a number."""
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        probe.write(bytes(4096))
 
 
 def error_tail(folder: Path, count: int) -> list[str]:

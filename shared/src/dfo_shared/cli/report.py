@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from dfo_shared.cli.mistake import Mistake
-from dfo_shared.run.result import History, Result
+from dfo_shared.run.journal_format import FORMAT
+from dfo_shared.run.result import Result
+from dfo_shared.run.text import detect_encoding
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -20,15 +22,17 @@ _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 def check_outputs(given: Namespace) -> None:
     """Refuse now what would fail after a week, or would write over another of the run's files."""
     model = [given.function.rpartition(":")[0]] if given.function else []
-    taken = {
-        os.path.realpath(path) for path in (*model, *given.template, *given.known, *given.file)
-    }
+    words = [word for argument in given.command for word in (argument, argument.partition("=")[2])]
+    inputs = (*model, *given.template, *given.known, *given.file, *filter(os.path.isfile, words))
+    taken = set(map(os.path.realpath, inputs))
     for flag in ("journal", "csv", "plot"):
         if (path := getattr(given, flag)) is None:
             continue
         whole = Path(os.path.realpath(os.path.expanduser(path)))
         if str(whole) in taken:
             raise Mistake(f"--{flag} {path} would write over another file of this command")
+        if flag != "journal" and _is_journal(whole):
+            raise Mistake(f"--{flag} {path} would write over a journal: name another file")
         taken.add(str(whole))
         if whole.is_dir():
             raise Mistake(f"--{flag} {path} is a folder: name a file")
@@ -40,6 +44,14 @@ def check_outputs(given: Namespace) -> None:
         raise Mistake(f"--plot {given.plot}: the name must end in one of {', '.join(_PICTURES)}")
     if given.plot is not None and importlib.util.find_spec("matplotlib") is None:
         raise Mistake("--plot needs Matplotlib: pip install matplotlib")
+
+
+def _is_journal(path: Path) -> bool:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(4096)
+    return f'"{FORMAT}"' in head.decode(detect_encoding(head)[0], "replace")
 
 
 def as_text(result: Result, quantity: str) -> str:
@@ -76,8 +88,9 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_csv(history: History, path: str) -> None:
+def write_csv(result: Result, path: str) -> None:
     """One row for each evaluation. A failure has no value, and its reason in the last column."""
+    history = result.history
     own = ["value", *(f"g{index + 1}" for index in range(history.constraints.shape[1])), "error"]
     table = np.column_stack([history.points, history.values, history.constraints])
     with open(
@@ -87,3 +100,10 @@ def write_csv(history: History, path: str) -> None:
         writer.writerow([*history.variables, *(n + "_" * (n in history.variables) for n in own)])
         for row, error in zip(_strict(table), history.errors, strict=True):
             writer.writerow([*row, error])
+
+
+def write_picture(result: Result, path: str) -> None:
+    from dfo_shared.plots import plot
+
+    if not math.isnan(result.fun):
+        plot(result, os.path.expanduser(path))

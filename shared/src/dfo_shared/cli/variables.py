@@ -53,6 +53,8 @@ def read_variable(text: str) -> Variable:
         raise Mistake(f"{given}: a name has ASCII letters, digits and _, and no digit first")
     if name == XFILE:
         raise Mistake(f"{given}: {{{XFILE}}} is the file of all values, so choose another name")
+    if len(words) == 1 and as_number(sides) is None and re.search(r"\d *(,|-|\.\.) *-?\d", sides):
+        raise Mistake(f"{given}: write a range as LOWER:UPPER, and a number with a decimal point")
     lower = read_number(words[0] or "-inf", given)
     upper = lower if len(words) == 1 else read_number(words[1] or "inf", given)
     if lower > upper:
@@ -85,6 +87,8 @@ def read_start(texts: Sequence[str], variables: Sequence[Variable]) -> list[floa
         name, equals, word = (part.strip() for part in text.partition("="))
         if not equals or name not in by_name:
             raise Mistake(f"{given}: write NAME=VALUE, with NAME one of {', '.join(by_name)}")
+        if "=" in word:
+            raise Mistake(f"{given}: give --x0 once for each variable")
         if name in seen:
             raise Mistake(f"--x0 {name} is given twice")
         seen.add(name)

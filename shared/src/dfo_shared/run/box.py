@@ -148,9 +148,10 @@ def _read_row(row: Any, index: int) -> tuple[float, float, bool]:
     except (TypeError, ValueError):
         readable = False
     if not readable:
+        hint = "; a start goes in x0=..." if np.isscalar(row) else ""
         raise ValueError(
             f"bounds[{index}] is {row!r}: each variable takes (lower, upper) or "
-            "(lower, upper, 'log'), as in bounds=[(0, 1)]"
+            f"(lower, upper, 'log'), as in bounds=[(0, 1)]{hint}"
         )
     given = f"bounds[{index}] is {(low, high, *scale)}"
     if math.isnan(low) or math.isnan(high):

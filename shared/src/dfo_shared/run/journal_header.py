@@ -42,6 +42,7 @@ def header_of(setup: Setup) -> dict[str, Any]:
         "constraint_functions": len(setup.read.constraints),
         "variables": list(setup.variables),
         "objective": setup.objective,
+        "program": list(setup.program),
         "known": [record_fields(record) for record in setup.known],
     }
 
@@ -49,10 +50,10 @@ def header_of(setup: Setup) -> dict[str, Any]:
 def resumed(setup: Setup, contents: Contents, name: str) -> Setup:
     """`setup`, with what the call leaves open taken from the journal of the same run."""
     then, now = contents.header, header_of(setup)
-    for key in ("bounds", "n_constraints", "constraint_functions", "variables", "objective"):
-        # Only the command names the variables and the objective.
-        unnamed = key in ("variables", "objective") and not (then[key] and now[key])
-        if then[key] != now[key] and not unnamed:
+    # Only the command names these.
+    named = [key for key in ("variables", "objective", "program") if then.get(key) and now[key]]
+    for key in (*named, "bounds", "n_constraints", "constraint_functions"):
+        if then[key] != now[key]:
             raise JournalError(
                 f"{name} is the journal of another problem: it has {key} {then[key]!r}, "
                 f"and this run has {now[key]!r}; give this run a journal of its own"

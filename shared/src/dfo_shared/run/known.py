@@ -31,7 +31,7 @@ def read_known(given: KnownLike, box: Box, read: Reader) -> tuple[Record, ...]:
             return _read_columns(box, read, *given)
     raise TypeError(
         f"known is {reprlib.repr(given)}: give (points, values), (points, values, constraints), "
-        "or a result's history"
+        "a result or its history; dfo_shared.load(path) gives a journal's result"
     )
 
 

@@ -22,7 +22,7 @@ from dfo_shared.run.setup import Seed, read_setup
 class BaseOptimizer(Generic[OptionsT]):
     """A run that hands out points and is told their values.
 
-    The arguments are those of `minimize`, and the same ones give the same points. A journal is
+    Each argument is as in `minimize`, and the same ones give the same points. A journal is
     held until the run is done, or until `close`, which leaving a `with` block calls.
     """
 
@@ -35,7 +35,7 @@ class BaseOptimizer(Generic[OptionsT]):
         *,
         constraints: ConstraintsLike = (),
         n_constraints: int = 0,
-        max_evals: int | None = None,
+        max_evals: float | None = None,
         max_time: float | None = None,
         target: float | None = None,
         seed: Seed = 0,

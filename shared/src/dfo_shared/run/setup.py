@@ -40,6 +40,8 @@ class Setup:
     """The variables' names, which only the command gives."""
     objective: str | None = None
     """What the command evaluates, by which a journal tells one problem from another."""
+    program: tuple[str, ...] = ()
+    """For a program, the same in full: its arguments, and how its result is read."""
 
     def for_workers(self, count: int) -> "Setup":
         """With the batch size following the workers, unless an option sets it."""
@@ -53,14 +55,14 @@ def read_setup(
     *,
     constraints: ConstraintsLike,
     n_constraints: int,
-    max_evals: int | None,
+    max_evals: float | None,
     max_time: float | None,
     target: float | None,
     seed: Seed,
     options: MethodOptions | Mapping[str, Any] | None,
     known: KnownLike = None,
     catch: Catch = (),
-    max_iter: int | None = None,
+    max_iter: float | None = None,
 ) -> Setup:
     settings = resolve_options(method.options, options, method.name)
     box = read_box(bounds, x0, method.name, method.local)
@@ -70,7 +72,7 @@ def read_setup(
     if not method.local and (n_constraints or constraints):
         raise ValueError(f"{method.name} cannot honour constraints beyond bounds; nowpac-rbf can")
     if max_evals is not None:
-        budget: float = read_count("max_evals", max_evals, least=1)
+        budget = _read_limit("max_evals", max_evals)
     else:
         budget = math.inf if settings.as_published else 100 * (len(box.lower) + 1)
     seconds = math.inf if max_time is None else _read_real("max_time", max_time)
@@ -84,7 +86,7 @@ def read_setup(
         read=read,
         seed=_read_seed(seed),
         max_evals=budget,
-        max_iter=math.inf if max_iter is None else read_count("max_iter", max_iter, least=1),
+        max_iter=math.inf if max_iter is None else _read_limit("max_iter", max_iter),
         max_time=seconds,
         target=_read_target(target),
         known=read_known(known, box, read),
@@ -98,6 +100,11 @@ def read_count(name: str, given: Any, least: int) -> int:
     if not whole or isinstance(given, bool) or given < least:
         raise ValueError(f"{name} is {given!r}: it must be a whole number, at least {least}")
     return int(given)
+
+
+def _read_limit(name: str, given: Any) -> float:
+    is_infinite = isinstance(given, numbers.Real) and given == math.inf
+    return math.inf if is_infinite else read_count(name, given, least=1)
 
 
 def _read_real(name: str, given: object) -> float:

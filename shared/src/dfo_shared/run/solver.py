@@ -39,6 +39,7 @@ class Solver(Generic[OptionsT]):
 
     def __init__(self, method: Method[OptionsT]) -> None:
         self._method = method
+        self._own_options = {"paper", *(field.name for field in dataclasses.fields(method.options))}
 
     def minimize(
         self,
@@ -49,8 +50,8 @@ class Solver(Generic[OptionsT]):
         *,
         constraints: ConstraintsLike = (),
         n_constraints: int = 0,
-        max_evals: int | None = None,
-        max_iter: int | None = None,
+        max_evals: float | None = None,
+        max_iter: float | None = None,
         max_time: float | None = None,
         target: float | None = None,
         seed: Seed = 0,
@@ -82,7 +83,8 @@ class Solver(Generic[OptionsT]):
         n_constraints : int
             If above 0, `fun` returns `(value, g)`, where `g <= 0` is feasible.
         max_evals : int, optional
-            The budget: by default 100 (d + 1), while a paper mode runs to its own end.
+            The budget: by default 100 (d + 1), while a paper mode runs to its own end. Infinity
+            leaves the end to the other limits.
         max_iter : int, optional
             Stop after this many batches.
         max_time : float, optional
@@ -127,6 +129,9 @@ class Solver(Generic[OptionsT]):
         """
         if not callable(fun):
             raise TypeError(f"fun is {fun!r}: it must be a function")
+        for key in options if isinstance(options, Mapping) else ():
+            if key not in self._own_options and (keyword := _SYNONYMS.get(key, key)) in _KEYWORDS:
+                raise ValueError(f"{key!r} is not an option: give it to minimize, as {keyword}=...")
         setup = read_setup(
             self._method,
             bounds,
@@ -175,16 +180,18 @@ class Solver(Generic[OptionsT]):
         for what, given in (("jac", jac), ("hess", hess), ("hessp", hessp)):
             if given is not None and given is not False:
                 warnings.warn(f"{name} does not use derivatives ({what})", RuntimeWarning, 3)
-        if isinstance(bounds, list | tuple) and len(bounds) == 1:  # SciPy repeats a lone pair.
-            bounds = list(bounds) * np.size(x0)
-        own = {"paper", *(field.name for field in dataclasses.fields(self._method.options))}
-        keywords = set(inspect.signature(self.minimize).parameters) - {"options"}
+        if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 1:
+            bounds = list(bounds) * np.size(x0)  # SciPy repeats a lone pair.
+        own = self._own_options
         arguments: dict[str, Any] = {}
         for key in [key for key in options if key not in own]:
             keyword = _SYNONYMS.get(key, key)
-            if keyword not in keywords:
-                raise unknown_option(key, sorted({*own, *keywords, *_SYNONYMS}), name)
+            if keyword not in _KEYWORDS:
+                raise unknown_option(key, {*own, *_KEYWORDS, *_SYNONYMS}, name)
             if keyword in arguments:
                 raise ValueError(f"option {key!r} sets {keyword}, which another option has set")
             arguments[keyword] = options.pop(key)
         return self.minimize(fun, bounds, x0, args, options=options, **arguments)
+
+
+_KEYWORDS = set(inspect.signature(Solver.minimize).parameters) - {"self", "fun", "options"}
