@@ -1,4 +1,4 @@
-"""The covariance of what a random Taylor series adds to its linear part."""
+"""A random Taylor series: the covariance of what it adds to its linear part, and its likelihood."""
 
 import math
 
@@ -42,3 +42,71 @@ def remainder_correlation(
 @kernel(fast=True, inline=True)
 def _series(t: float) -> float:
     return t * t * (1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24)))))
+
+
+@kernel
+def restricted_fit(
+    white: Array, deviations: Array, dim: int, far: int
+) -> tuple[Array, Array, Array]:
+    """Regress each later row of `white` on its first `dim` rows, whose columns are points.
+
+    Returns the coefficients, the residuals, and -2 log of the restricted likelihood of the points
+    after the first `far`, given those. `deviations` is the diagonal of the covariance's Cholesky
+    factor, by which `white` was whitened. Where the rows are dependent, all is NaN.
+    """
+    count = white.shape[1]
+    gradients, residuals, squares, log_volume = _regress(white, dim, count)
+    judged = count - dim
+    if far:
+        _, _, given_squares, given_volume = _regress(white, dim, far)
+        for k in range(len(squares)):
+            squares[k] -= given_squares[k]
+        log_volume, judged = log_volume - given_volume, count - far
+    for i in range(far, count):
+        log_volume += math.log(deviations[i])
+    for k in range(len(squares)):
+        squares[k] = judged * math.log(max(squares[k], 1e-300)) + 2 * log_volume
+    return gradients, residuals, squares
+
+
+@kernel(fast=True)
+def _regress(white: Array, dim: int, count: int) -> tuple[Array, Array, Array, float]:
+    """Least squares over the first `count` points; last, half the normal matrix's log determinant.
+
+    The systems are too small for a call of LAPACK to pay.
+    """
+    rows = len(white)
+    # Rows past `dim` of this Cholesky factor are the right-hand sides after forward substitution.
+    root, trace, log_volume = np.empty((rows, dim)), 0.0, 0.0
+    for i in range(rows):
+        for j in range(min(i + 1, dim)):
+            total = 0.0
+            for p in range(count):
+                total += white[i, p] * white[j, p]
+            root[i, j] = total
+        trace += root[i, i] if i < dim else 0.0
+    for j in range(dim):
+        root[j, j] = root[j, j] * (1 + 1e-13) + 1e-20 * trace
+        for i in range(j, rows):
+            total = root[i, j]
+            for k in range(j):
+                total -= root[i, k] * root[j, k]
+            root[i, j] = math.sqrt(total) if i == j else total / root[j, j]
+        log_volume += math.log(root[j, j])
+    gradients, residuals = np.empty((rows - dim, dim)), np.empty((rows - dim, count))
+    squares = np.empty(rows - dim)
+    for k in range(rows - dim):
+        for p in range(count):
+            residuals[k, p] = white[dim + k, p]
+        for j in range(dim - 1, -1, -1):
+            total = root[dim + k, j]
+            for i in range(j + 1, dim):
+                total -= root[i, j] * gradients[k, i]
+            gradients[k, j] = slope = total / root[j, j]
+            for p in range(count):
+                residuals[k, p] -= slope * white[j, p]
+        total = 0.0
+        for p in range(count):
+            total += residuals[k, p] * residuals[k, p]
+        squares[k] = total
+    return gradients, residuals, squares, log_volume

@@ -105,14 +105,16 @@ class Descent:
             other = self._minimiser(0.4 * size if size < 0.9 or self._disappointed else 2.5)
             points = np.vstack([points, self.region.points(other)])
         value = (yield from self._evaluate(points, self._step, 0.5 * size))[0]
-        change = self._model.warp(np.array((self.value - before) / self._scale))
-        ratio = -float(change) * self._scale / self.gain
+        ratio = -self._model.warp((self.value - before) / self._scale) * self._scale / self.gain
         self._confirming = False
         self._vindicated = size < 0.1 and abs(ratio - 1) < 0.5
         self._disappointed = ratio < _POOR
         if self.value < before:
             self._ties = 0
-        failed = not usable(np.append(self._near.rises + before, [before, value]))[-1]
+        failed = not (
+            value - before <= self._scale
+            or usable(np.append(self._near.rises + before, [before, value]))[-1]
+        )
         poor = ratio < _POOR and size >= 0.9
         self._progress.record(self.value, self.region.radius, failed=failed, poor=poor)
         roughness = self._progress.roughness

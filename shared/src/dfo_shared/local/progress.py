@@ -10,7 +10,7 @@ class Progress:
         self._dim, self._first_value = dim, value
         self._poor_share = 0.0
         self._idle, self._fruitful_radius, self._radius = 0, radius, radius
-        self._recent = deque([(value, False)], maxlen=6 * (dim + 1))
+        self._recent = deque([(value, False)], maxlen=8 * (dim + 1))
 
     def record(self, value: float, radius: float, *, failed: bool, poor: bool) -> None:
         """Take the best `value` after a step. A `poor` step was of full length, and misled."""
@@ -41,4 +41,4 @@ class Progress:
         (before, _), (now, _) = self._recent[0], self._recent[-1]
         failures = sum(failed for _, failed in self._recent)
         creeps = self._radius < 2e-4 and before - now < 1e-4 * (self._first_value - now)
-        return creeps and failures > 2 * (self._dim + 1)
+        return creeps and failures > 3 * (self._dim + 1)

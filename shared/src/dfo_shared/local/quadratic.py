@@ -11,11 +11,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf, dtrtrs
+from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.kernels.taylor import remainder_correlation
-from dfo_shared.local.warp import IDENTITY, Warp
+from dfo_shared.kernels.jit import Array, as_floats
+from dfo_shared.kernels.taylor import remainder_correlation, restricted_fit
+from dfo_shared.local.warp import IDENTITY, Warp, apply_all
 
 # What a warp must gain in deviance: a likelihood ratio of 20.
 _WARP_PENALTY = 6.0
@@ -33,14 +33,6 @@ class Quadratic(NamedTuple):
         return float(step @ (self.gradient + 0.5 * self.hessian @ step))
 
 
-class _Regression(NamedTuple):
-    """A column for each warp."""
-
-    gradients: Array
-    residuals: Array
-    log_volume: float
-
-
 def fit_quadratic(
     offsets: Array, rises: Array, lengths: Iterable[float], warps: Iterable[Warp] = ()
 ) -> Quadratic | None:
@@ -55,9 +47,12 @@ def fit_quadratic(
     # likelihood of all points would suit the function's broad shape, and overfit a narrow well.
     far = count - 3 * (dim + 1) // 2
     far, share = (far, 1.0) if far > dim else (0, 1 - dim / count)
-    warps = [IDENTITY, *(warp for warp in warps if count > dim + 3 and warp.suits(rises))]
-    costs = [0.0] + [share * (_WARP_PENALTY - 2 * w.log_jacobian(rises[far:])) for w in warps[1:]]
-    columns = np.column_stack([offsets, *(warp(rises) for warp in warps)])
+    low, high = rises.min(), rises.max()
+    warps = [IDENTITY, *(warp for warp in warps if count > dim + 3 and warp.suits(low, high))]
+    warped, log_slopes = apply_all(warps, rises)
+    costs = share * (_WARP_PENALTY - 2 * log_slopes[:, far:].sum(axis=1))
+    costs[0] = 0.0
+    columns = np.concatenate([offsets.T, warped]).T
     squares = offsets * offsets
     products, square_products = offsets @ offsets.T, squares @ squares.T
     best, least = None, math.inf
@@ -67,39 +62,20 @@ def fit_quadratic(
         if failed:
             continue
         white = dtrtrs(factor, columns / deviations[:, None], lower=True)[0]
-        whole = _regress(white, dim)
-        deviances = costs + _deviances(white, np.log(factor.diagonal() * deviations), whole, far)
-        if deviances.min() < least:
-            best, least = (length, deviances.argmin(), whole, factor, deviations), deviances.min()
+        # The gradient has no prior, so it is found by least squares.
+        gradients, residuals, deviances = restricted_fit(
+            as_floats(white.T), factor.diagonal() * deviations, dim, far
+        )
+        deviances += costs
+        if deviances[k := deviances.argmin()] < least:
+            best = length, warps[k], gradients[k], residuals[k], factor, deviations
+            least = deviances[k]
     if best is None:
         return None
-    length, choice, whole, factor, deviations = best
-    weights = dtrtrs(factor, whole.residuals[:, choice], lower=True, trans=1)[0]
+    length, warp, gradient, residual, factor, deviations = best
+    weights = dtrtrs(factor, residual, lower=True, trans=1)[0]
     weights *= 2 / length**4 / deviations
     hessian = (offsets.T * weights) @ offsets
     along_axes = weights @ squares
     hessian.flat[:: dim + 1] += along_axes.sum() + along_axes
-    return Quadratic(whole.gradients[:, choice].copy(), hessian, length, warps[choice])
-
-
-def _regress(white: Array, dim: int) -> _Regression:
-    """The gradient has no prior: least squares of the whitened rises on the first `dim` columns."""
-    normal = white[:, :dim].T @ white
-    diagonal = normal.diagonal()
-    normal.flat[:: white.shape[1] + 1] = diagonal * (1 + 1e-13) + 1e-20 * diagonal.sum()
-    root, gradients, failed = dposv(normal[:, :dim], normal[:, dim:])
-    log_volume = math.nan if failed else np.log(root.diagonal()).sum()
-    return _Regression(gradients, white[:, dim:] - white[:, :dim] @ gradients, log_volume)
-
-
-def _deviances(white: Array, log_deviations: Array, whole: _Regression, far: int) -> Array:
-    """-2 log of the restricted likelihood of the points after the first `far`, given those."""
-    count, dim = len(white), len(whole.gradients)
-    squares, log_volume, judged = (whole.residuals**2).sum(axis=0), whole.log_volume, count - dim
-    if far:
-        given = _regress(white[:far], dim)
-        squares, judged = squares - (given.residuals**2).sum(axis=0), count - far
-        log_volume -= given.log_volume
-    return judged * np.log(np.maximum(squares, 1e-300)) + 2 * (
-        log_volume + log_deviations[far:].sum()
-    )
+    return Quadratic(gradient, hessian, length, warp)

@@ -17,7 +17,7 @@ def usable(values: Array) -> NDArray[np.bool_]:
     """
     finite = np.isfinite(values)
     ordered = np.sort(values[finite])
-    if len(ordered) < 2:
+    if len(ordered) < 2 or (ordered[-1] - ordered[0]) / _CLIFF <= abs(ordered[0]):
         return finite
     size = np.maximum(np.abs(ordered[:-1]), abs(ordered[0]))
     for below in np.flatnonzero((np.diff(ordered) / _CLIFF > size) & (size > 0)):
