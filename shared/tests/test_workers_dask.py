@@ -130,3 +130,24 @@ def test_an_address_with_no_scheduler_gets_one_line(monkeypatch, capsys):
         assert run_command(TOY, ["--problem", "branin", "--dask", address]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert f"--dask {address}: no scheduler answers" in line
+
+
+def test_a_lost_scheduler_ends_the_run_without_a_traceback(tmp_path):
+    (tmp_path / "model.py").write_text("import time\ndef loss(a): return time.sleep(0.05) or a")
+    cluster = distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    )
+    line = (
+        f"model.py:loss --var a=0:1 --max-evals inf --journal j --dask {cluster.scheduler_address}"
+    )
+    with python(HERE / "toy_method.py", *line.split(), cwd=tmp_path) as process:
+        with cluster:
+            wait_until(lambda: len(lines_of(tmp_path / "j")) > 2)
+        out, said = process.communicate(timeout=120)
+    assert (process.returncode, out.split()[0]) == (1, "a")
+    assert ("Traceback" in said, "to resume" in said) == (False, True), said

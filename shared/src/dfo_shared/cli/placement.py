@@ -44,7 +44,9 @@ def _connect(address: str) -> Any:
         raise Mistake("--dask needs Dask: pip install distributed") from None
     if not address.strip():  # Dask would start a cluster of its own.
         raise Mistake("--dask is empty: give the scheduler's address, as tcp://HOST:PORT")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Dask logs a traceback for what the command says in a line. Its client has a level of its own.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
