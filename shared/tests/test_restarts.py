@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from dfo_shared.local.polish import Polisher
+from dfo_shared.local.polish import Minimum, Polisher
 from dfo_shared.method import Method, Stop
 from dfo_shared.options import MethodOptions
 from dfo_shared.restarts.axes import is_additive, search_axes
+from dfo_shared.restarts.funnel import Funnel
 from dfo_shared.restarts.gaps import gap
 from dfo_shared.restarts.trend import follow_trend
 from dfo_shared.restarts.turns import Move, Turns
@@ -76,6 +77,22 @@ def test_the_trend_finds_the_bowl_under_ripples_that_stop_the_polish():
     _, trend = run(lambda space: follow_trend(space, start, 0), fun, 6)
     _, polish = run(lambda space: Polisher(space).descend(start, 0.02), fun, 6)
     assert np.linalg.norm(trend.x - 0.3) < 0.2 < np.linalg.norm(polish.x - 0.3)
+
+
+def test_the_funnel_goes_from_the_outer_dips_to_the_lowest():
+    dips = 0.3 + 2 * np.pi / 70 * np.array([[3, 0], [4, 2], [2, 4], [5, 5], [6, 1], [0, 5]])
+
+    def steps(space):
+        polisher = Polisher(space)
+        polisher.minima += map(Minimum, dips, (yield dips))
+        funnel = Funnel(polisher, 2)
+        assert funnel.is_ready()
+        yield from funnel.descend()
+        return funnel.is_ready()
+
+    is_ready, result = run(steps, lambda x: ripples(x - 0.3), 2)
+    assert result.x == pytest.approx([0.3, 0.3], abs=1e-6)
+    assert not is_ready
 
 
 @pytest.mark.parametrize(("fun", "ratio"), [(lambda z: z @ z, 4), (lambda z: 9 * ripples(z), 0.25)])

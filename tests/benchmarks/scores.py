@@ -14,19 +14,25 @@ from pathlib import Path
 
 import numpy as np
 from scoring.report import PROFILE_CALLS, write_report
-from scoring.solvers import GLOBAL_SOLVERS, LOCAL_SOLVERS
+from scoring.solvers import GLOBAL_PACKAGES, GLOBAL_SOLVERS, LOCAL_SOLVERS
 from scoring.suites import GLOBAL_SUITES, LOCAL_SUITES, calls_to_goals
 from threadpoolctl import threadpool_limits
 
 RESULTS = Path(__file__).parent / "scoring" / "results.json"
 SUITES, SOLVERS = GLOBAL_SUITES | LOCAL_SUITES, GLOBAL_SOLVERS | LOCAL_SOLVERS
 
-# The slow peers run only where they take minutes, not hours.
+# The slow solvers run only where they take minutes, not hours.
+UP_TO_5 = ["dixon-szego-50", "dixon-szego", "lynx-hare", "bbob-2", "bbob-5"]
 AFFORDS = {
+    **{name: UP_TO_5 for name in GLOBAL_SOLVERS if name.endswith(("polish", "paper"))},
+    "dogs-z paper": UP_TO_5[:-1],
+    "dlib": UP_TO_5,
+    "DYCORS": UP_TO_5,
     "gp_minimize": ["dixon-szego-50"],
-    "NOMAD": ["dixon-szego-50", "bbob-2"],
+    "NOMAD": UP_TO_5[:-1],
 }
 ENTRANTS = {
+    **{f"multimodal-{dim}": [*GLOBAL_PACKAGES, "polish restarts"] for dim in (2, 3, 5)},
     "bbob-20": ["sgdf", "smolyak-sgo", "CMA-ES", "dual_annealing", "BOBYQA restarts"],
     "bbob-40": ["sgdf", "CMA-ES", "dual_annealing"],
     "dixon-szego-50": [name for name in SOLVERS if not name.endswith(("polish", "paper"))],
@@ -43,7 +49,12 @@ def score(suite: str, solver: str, fresh: int) -> dict[str, object]:
     calls, budgets = np.array(runs), np.array([[task.budget] for task in tasks])
     met = np.isfinite(calls)
     profile = [round(float(np.mean(calls <= share * budgets)), 3) for share in PROFILE_CALLS]
-    if suite.startswith("bbob"):
+    if suite.startswith("multimodal"):
+        # The functions are fixed and the instances drawn, so each instance is one observation.
+        means = met.mean(axis=1).reshape(10, -1).mean(axis=0)
+        error = means.std(ddof=1) / np.sqrt(len(means))
+        figures = {"share": round(means.mean(), 3), "error": round(error, 3)}
+    elif suite.startswith("bbob"):
         multimodal = met[[task.multimodal for task in tasks]]
         figures = {"all": round(met.mean(), 3), "multimodal": round(multimodal.mean(), 3)}
     else:

@@ -23,7 +23,8 @@ def write_report(results: Results) -> None:
     variants = [name for name in GLOBAL_SOLVERS if name.startswith(_OUR_NAMES)]
     tables = {
         "global": _table(results, [*GLOBAL_PACKAGES, *peers], _MAIN_SUITES),
-        "variants": _table(results, variants, _MAIN_SUITES),
+        "variants": _table(results, variants, _MAIN_SUITES[:-1]),
+        "unseen": _table(results, variants, [f"multimodal-{dim}" for dim in (2, 3, 5)]),
         "small": _table(results, [*GLOBAL_PACKAGES, *peers], ["dixon-szego-50"]),
         "large": _table(results, [*GLOBAL_PACKAGES, *peers], ["bbob-20", "bbob-40"]),
         "local": _table(results, list(LOCAL_SOLVERS), ["hock-schittkowski"]),
@@ -61,6 +62,8 @@ def _cell(own: dict[str, Any], everyone: list[dict[str, Any]]) -> str:
         text = format(own[key], form)
         return f"**{text}**" if own[key] == best(other[key] for other in everyone) else text
 
+    if "share" in own:
+        return f"{figure('share', max, '.3f')} ± {own['error']:.3f}"
     if "calls" in own:
         return f"{figure('calls', min, '.1f')} ({own['solved']}/{own['runs']})"
     return f"{figure('all', max, '.3f')} / {figure('multimodal', max, '.3f')}"

@@ -23,6 +23,8 @@ GLOBAL_PACKAGES = ["bspline-sg", "dogs-z", "sgdf", "smolyak-sgo"]
 
 def ours(package: str, options: dict[str, object], task: Task) -> None:
     limits = task.constraints and so.NonlinearConstraint(task.constraints, -np.inf, 0)
+    if package == "bspline-sg" and options.get("paper"):
+        options = {**options, "n_points": task.budget}  # It tries its surrogate only at the end.
     importlib.import_module(package.replace("-", "_")).minimize(
         task.fun,
         so.Bounds(task.lower, task.upper),

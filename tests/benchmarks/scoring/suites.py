@@ -102,6 +102,11 @@ def bbob(dim: int, instances: int, fresh: int) -> Iterator[Task]:
             yield Task(problem, -side, side, 100 * dim, goals, instance, multimodal=number >= 15)
 
 
+def multimodal(dim: int, fresh: int) -> Iterator[Task]:
+    """Instances 101 to 115, which no default was tuned on."""
+    return (task for task in bbob(dim, 15, 100 + fresh) if task.multimodal)
+
+
 def cutest(name: str, least: float) -> Task:
     """A CUTEst problem from its standard start, to be solved to within 1e-6."""
     from optiprofiler.problem_libs.s2mpj import s2mpj_load
@@ -135,6 +140,7 @@ GLOBAL_SUITES = {
     "bbob-10": partial(bbob, 10, 1),
     "bbob-20": partial(bbob, 20, 1),
     "bbob-40": partial(bbob, 40, 1),
+    **{f"multimodal-{dim}": partial(multimodal, dim) for dim in (2, 3, 5)},
     "dixon-szego-50": partial(within_one_percent, DIXON_SZEGO, 2, 50),
 }
 LOCAL_SUITES = {"hock-schittkowski": hock_schittkowski}

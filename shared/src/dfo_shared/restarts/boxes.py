@@ -59,7 +59,7 @@ class Boxes:
         many = min((space.dim / 3.5) ** 3, 10)
         moves = [
             far_move(self._scout, space.dim),
-            Move(self._hop, 0.15, 2.0, is_near=True),
+            Move(self._hop, 0.15, 1.2, is_near=True),
             Move(self._grow, 0.4, 0.8),
             Move(self._follow_trend, 0.03 * many, 1.5 * many),
         ]

@@ -12,14 +12,13 @@ from dfo_shared.kernels.jit import Array
 from dfo_shared.kernels.trust_region import box_step
 from dfo_shared.local.values import log_heights
 from dfo_shared.method import Space, Steps
+from dfo_shared.restarts.bowl import fit_bowl
 
 _FIRST_RADIUS, _LARGEST_RADIUS, _LAST_RADIUS = 0.3, 0.4, 0.004
 _SHRINK = 0.83
 # Boxes in a row with no new low.
 _PATIENCE = 8
 _JITTER = 0.3
-# The prior variance of the terms that the regression leaves all but free.
-_FREE = 1e3
 
 
 def follow_trend(space: Space, centre: Array, tol: float) -> Steps[float]:
@@ -55,14 +54,8 @@ def _star(centre: Array, radius: float, rng: np.random.Generator) -> Array:
 
 
 def _regression(offsets: Array, values: Array) -> tuple[Array, Array]:
-    """The gradient and Hessian of a fit near the origin, with the Hessian shrunk to a round one."""
-    dim, squares = offsets.shape[1], np.sum(offsets**2, axis=1)
-    rows = np.argsort(squares, kind="stable")[: 20 * dim]
-    offsets, squares, heights = offsets[rows], squares[rows], log_heights(values[rows])
-    # In the dual form, whose size is the number of points, not that of a quadratic's terms.
-    products = offsets @ offsets.T
-    covariance = _FREE * (1 + products + np.outer(squares, squares)) + products**2 / 2
-    noise = np.exp(np.minimum(squares / 8, 30))
-    weights = np.linalg.solve(covariance + np.diag(noise), heights - heights.mean())
-    hessian = (offsets.T * weights) @ offsets + 2 * _FREE * (weights @ squares) * np.eye(dim)
-    return _FREE * weights @ offsets, hessian
+    """The gradient and Hessian of a fit in which the points near the origin count most."""
+    squares = np.sum(offsets**2, axis=1)
+    rows = np.argsort(squares, kind="stable")[: 20 * offsets.shape[1]]
+    noise = np.exp(np.minimum(squares[rows] / 8, 30))
+    return fit_bowl(offsets[rows], log_heights(values[rows]), noise)

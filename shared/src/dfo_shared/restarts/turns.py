@@ -12,9 +12,10 @@ import numpy as np
 from dfo_shared.kernels.jit import Array
 from dfo_shared.local.polish import Descents, Minimum
 from dfo_shared.method import Space, Steps
+from dfo_shared.restarts.funnel import Funnel
 
-# How much of its cost counts against a move that lowers the best value.
-_WIN = 0.3
+# The price of an evaluation to a move that ends in the best minimum, and in the worst or in none.
+_LEAST_PRICE, _FULL_PRICE = 0.25, 1.6
 # Evaluations a variable that each move is charged before it has run.
 _HANDICAP = 4
 # Root mean square distances, in the unit cube, of the same minimum and of one beside it.
@@ -36,14 +37,16 @@ class Move(NamedTuple):
 
 def far_move(run: Callable[[], Steps[None]], dim: int) -> Move:
     """A start from afar. Among ripples it finds a lower dip only by chance, in few variables."""
-    return Move(run, 1.0, min(1.0, 1.8 / dim))
+    return Move(run, 1.0, min(2.0, (2.6 / dim) ** 2))
 
 
 class Turns:
-    """Each `take` runs the move that is farthest behind its share."""
+    """Each `take` runs the move that is farthest behind its share. The funnel joins the moves."""
 
     def __init__(self, space: Space, descents: Descents, moves: Sequence[Move]) -> None:
-        self._space, self._descents, self._moves = space, descents, moves
+        self._space, self._descents = space, descents
+        self._funnel = Funnel(descents, space.dim)
+        self._moves = [*moves, Move(self._funnel.descend, 0.05, 1.5)]
         self._ripples = 0.0
         self._charged: list[float] = []
 
@@ -51,7 +54,8 @@ class Turns:
         archive, descents = self._space.archive, self._descents
         if not self._charged:
             yield from self._open()
-        turn = int(np.argmin(self._charged))
+        # The funnel comes last, and waits for new minima.
+        turn = int(np.argmin(self._charged[: None if self._funnel.is_ready() else -1]))
         move = self._moves[turn]
         paid, before, known = len(archive), archive.best(), len(descents.minima)
         yield from move.run()
@@ -59,11 +63,12 @@ class Turns:
         best = archive.best()
         if all(best.value < minimum.value for minimum in descents.minima):
             yield from descents.descend(best.x, 0.05)
+        old = descents.minima[:known]
+        found = _distinct(descents.minima[known:], old)
         if move.is_near:
-            old, new = descents.minima[:known], descents.minima[known:]
-            self._ripples += 0.4 * (_is_new_beside(before.x, new, old) - self._ripples)
-        gained = before.value - archive.best().value > 1e-6 * abs(before.value)
-        cost = (len(archive) - paid + 1) * (_WIN if gained else 1)
+            beside = any(_distance(minimum.x, before.x) < _BESIDE for minimum in found)
+            self._ripples += 0.4 * (beside - self._ripples)
+        cost = (len(archive) - paid + 1) * _price(found, old)
         self._charged[turn] += cost / move.share(self._ripples)
 
     def _open(self) -> Steps[None]:
@@ -77,8 +82,18 @@ class Turns:
         self._charged[0] *= self._ripples
 
 
-def _is_new_beside(x: Array, new: list[Minimum], old: list[Minimum]) -> bool:
-    """Whether one of the `new` minima is close to `x`, and is none of the `old`."""
-    places = np.array([x, *(minimum.x for minimum in old)])
-    distances = (np.sqrt(np.mean((places - minimum.x) ** 2, axis=1)) for minimum in new)
-    return any(row[0] < _BESIDE and row.min() > _SAME for row in distances)
+def _distinct(new: list[Minimum], old: list[Minimum]) -> list[Minimum]:
+    """Those of the `new` minima that are none of the `old`."""
+    places = np.array([minimum.x for minimum in old])
+    return [m for m in new if not old or _distance(places, m.x).min() > _SAME]
+
+
+def _price(found: list[Minimum], old: list[Minimum]) -> float:
+    """Rises with the share of the `old` minima that are lower than all those `found`."""
+    lowest = min((minimum.value for minimum in found), default=np.inf)
+    beaten_by = sum(minimum.value <= lowest for minimum in old) / len(old) if old else not found
+    return _LEAST_PRICE + (_FULL_PRICE - _LEAST_PRICE) * beaten_by
+
+
+def _distance(a: Array, b: Array) -> Array:
+    return np.sqrt(np.mean((a - b) ** 2, axis=-1))

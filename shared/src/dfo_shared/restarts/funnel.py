@@ -1,0 +1,38 @@
+"""A start where the minima found so far point: their values often lie on a bowl of their own."""
+
+import numpy as np
+
+from dfo_shared.kernels.trust_region import box_step
+from dfo_shared.local.polish import Descents
+from dfo_shared.local.values import tamed
+from dfo_shared.method import Steps
+from dfo_shared.restarts.bowl import fit_bowl
+
+_RADIUS = 0.02
+
+
+class Funnel:
+    """Fits a quadratic to the minima nearest the best one, and descends from its lowest point."""
+
+    def __init__(self, descents: Descents, dim: int) -> None:
+        self._descents, self._dim = descents, dim
+        self._used = dim + 1
+
+    def is_ready(self) -> bool:
+        """Whether there are minima enough for a round bowl, and a new one among them."""
+        return len(self._descents.minima) > self._used
+
+    def descend(self) -> Steps[None]:
+        minima = self._descents.minima
+        points = np.array([minimum.x for minimum in minima])
+        values = tamed(np.array([minimum.value for minimum in minima]) / 2)
+        centre = points[values.argmin()]
+        distances = np.linalg.norm(points - centre, axis=1)
+        rows = np.argsort(distances, kind="stable")[: 3 * (self._dim + 1)]
+        radius = distances[rows].max() or 1.0
+        offsets, rises = (points[rows] - centre) / radius, values[rows] - values.min()
+        noise = 0.01 * (0.01 + np.sum(offsets**2, axis=1) ** 2)
+        gradient, hessian = fit_bowl(offsets, rises / (rises.max() or 1.0), noise)
+        step = box_step(gradient, hessian, 1.0, -centre / radius, (1 - centre) / radius)
+        yield from self._descents.descend(centre + radius * step, _RADIUS)
+        self._used = len(minima)
