@@ -27,6 +27,7 @@ AFFORDS = {
     **{name: UP_TO_5 for name in GLOBAL_SOLVERS if name.endswith(("polish", "paper"))},
     "dogs-z paper": UP_TO_5[:-1],
     "dlib": UP_TO_5,
+    "Py-BOBYQA": UP_TO_5,
     "DYCORS": UP_TO_5,
     "gp_minimize": ["dixon-szego-50"],
     "NOMAD": UP_TO_5[:-1],

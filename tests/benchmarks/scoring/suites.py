@@ -137,7 +137,7 @@ GLOBAL_SUITES = {
     "lynx-hare": partial(within_one_percent, ["lynx-hare"], 10, 600),
     "bbob-2": partial(bbob, 2, 3),
     "bbob-5": partial(bbob, 5, 3),
-    "bbob-10": partial(bbob, 10, 1),
+    "bbob-10": partial(bbob, 10, 3),
     "bbob-20": partial(bbob, 20, 1),
     "bbob-40": partial(bbob, 40, 1),
     **{f"multimodal-{dim}": partial(multimodal, dim) for dim in (2, 3, 5)},
