@@ -118,3 +118,9 @@ def test_a_coarse_tol_ends_the_run_once_the_box_is_covered():
 def test_the_example_runs(capsys):
     runpy.run_path(Path(__file__).parents[1] / "examples" / "dogs_z_target.py", run_name="__main__")
     assert capsys.readouterr().out.count("evaluations") == 5
+
+
+def test_without_the_polish_or_a_target_branin_is_solved_to_one_percent():
+    branin = PROBLEMS["branin"]
+    result = dogs_z.minimize(branin.fun, branin.bounds, max_evals=150, options={"polish": False})
+    assert result.fun < 1.01 * branin.minimum

@@ -20,6 +20,8 @@ from dogs_z.uncertainty import Samples, minimise
 
 # The targets take turns to lie this far below the best value, on a scale where the values span 1.
 _DEPTHS = (1.0, 0.3, 0.1, 0.01)
+# Without the polish, shallow targets must do the converging.
+_UNPOLISHED_DEPTHS = (0.3, 0.03, 3e-3, 3e-4, 1e-5)
 _STARTS = 3
 _FIRST_LEVEL = 4
 _FINEST_SPACING = 2.0**-14
@@ -40,7 +42,8 @@ class Tuned:
         self.landscape = Landscape(space, options.learn_scales, thin=options.polish)
         self.polisher = Polisher(space, options.tol)
         self.starts = Samples(space.rng, _STARTS)
-        self.depths = itertools.cycle(_DEPTHS if space.target is None else (*_DEPTHS, None))
+        depths = _DEPTHS if options.polish else _UNPOLISHED_DEPTHS
+        self.depths = itertools.cycle(depths if space.target is None else (*depths, None))
 
     @property
     def widths(self) -> Array:
