@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dfo_shared.method import Method
 
-__all__ = ["run_command"]
-
 
 def run_command(method: "Method[Any]", argv: Sequence[str] | None = None) -> int:
     """Run `method` as the command line says, and give the exit code."""
