@@ -13,12 +13,13 @@ import numpy as np
 
 from dfo_shared.kernels.jit import Array
 from dfo_shared.kernels.quadrature import smolyak_quadrature_size
+from dfo_shared.local.values import ranks
 from dfo_shared.method import Space, Steps
 from dfo_shared.run.archive import Point
 from sgdf.gravity import NODE, Rule
 from sgdf.line_search import lowest
 from sgdf.options import Options
-from sgdf.weights import WEIGHTINGS, ranks
+from sgdf.weights import WEIGHTINGS
 
 _STRIDE = 0.7
 """A step's length, in reaches."""

@@ -10,15 +10,9 @@ from typing import TypeAlias
 import numpy as np
 
 from dfo_shared.kernels.jit import Array
-from dfo_shared.local.values import tamed
+from dfo_shared.local.values import ranks, tamed
 
 Weighting: TypeAlias = Callable[[Array], Array]
-
-
-def ranks(values: Array) -> Array:
-    """1 for the lowest value. Equal values share their mean rank, and failures come last."""
-    ordered = np.sort(values)
-    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right") + 1) / 2
 
 
 def by_rank(values: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.local.multistart import minima
-from dfo_shared.local.values import tamed
+from dfo_shared.local.values import ranks, tamed
 from dfo_shared.method import Steps
 from smolyak_sgo.box import Box
 from smolyak_sgo.hierarchy import MAX_LEVEL, Hierarchy
@@ -50,8 +50,8 @@ class Patch:
     def ranked(self, pool: Indices, grid_weight: float) -> Indices:
         """Return `pool` in order of the consensus rank, w_grid r_grid + w_obj r_obj."""
         # Rounded, so that noise in the last digits does not break a true tie.
-        r_obj = _ranks(self.predictions[pool].round(12))
-        r_grid = _ranks(self.grid.levels[pool])
+        r_obj = ranks(self.predictions[pool].round(12))
+        r_grid = ranks(self.grid.levels[pool])
         return pool[np.argsort(grid_weight * r_grid + (1 - grid_weight) * r_obj, kind="stable")]
 
     def minima(self, *, quick: bool = False) -> Array:
@@ -77,9 +77,3 @@ class Patch:
 def _scaled(values: Array) -> Array:
     low, high = values.min() / 2, values.max() / 2
     return (values - (high + low)) / (high - low) if high > low else np.zeros_like(values)
-
-
-def _ranks(keys: Array | Indices) -> Array:
-    """Return ranks from 1; tied keys share their mean rank."""
-    ordered = np.sort(keys)
-    return (ordered.searchsorted(keys, "left") + ordered.searchsorted(keys, "right") + 1) / 2

@@ -1,9 +1,9 @@
-"""Failed evaluations and huge penalties, made fit for a model."""
+"""Values made fit for a model, failed evaluations and huge penalties among them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.kernels.jit import Array, Indices
 
 # A value this many times the size of all those below it is a cliff, not a slope.
 _CLIFF = 1e6
@@ -41,3 +41,9 @@ def log_heights(values: Array) -> Array:
     halves = tamed(values / 2)  # Halved, so that no difference overflows.
     rises = halves - halves.min()
     return np.log1p(np.minimum(rises / (np.median(rises) or rises.max() or 1.0), 1e300))
+
+
+def ranks(values: Array | Indices) -> Array:
+    """1 for the lowest value. Equal values share their mean rank, and failures come last."""
+    ordered = np.sort(values)
+    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right") + 1) / 2
