@@ -34,6 +34,7 @@ def test_a_flat_model_gives_no_step():
     assert not ball_step(np.zeros(3), np.zeros((3, 3)), 1.0).any()
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # SLSQP, in SciPy 1.15.
 @given(seeds, dims)
 def test_the_box_step_on_a_convex_model_matches_slsqp(seed, dim):
     rng = np.random.default_rng(seed)

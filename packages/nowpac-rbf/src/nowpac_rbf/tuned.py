@@ -37,7 +37,12 @@ def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
     samples, dim, guard = region.samples, region.space.dim, Guard(region)
     curvature, errors = np.eye(dim), np.zeros(len(region.values) - 1)
     slack = 0.25 * np.maximum(band_widths(region), 0)
+    modelled = samples.good
     while region.axes.max() >= tol and not region.has_run_away:
+        if (modelled & ~samples.good[: len(modelled)]).any():
+            # Nodes have turned out to lie behind a wall: what was learnt from them is void.
+            errors, region.radius = np.zeros_like(errors), max(region.radius, 0.01)
+        modelled = samples.good
         if not samples.good[region.centre]:
             region.centre = samples.best()
         rows, nodes = region.nearest(capacity(dim))
@@ -81,6 +86,10 @@ def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
                 errors = missed / (region.radius * max(step.length, 1e-6)) ** 2
             if gains.max() > 0:
                 region.centre = int(rows[gains.argmax()])
+            elif not samples.good[rows[0]]:
+                # About every other step along a wall fails, and each shows better where it is.
+                region.radius *= max(0.85 * step.length**0.5, 0.1)
+                continue
         yield from _resize(region, step, ratio, weights @ model.gradients)
 
 
