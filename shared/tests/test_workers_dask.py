@@ -21,6 +21,18 @@ dask = pytest.importorskip("dask")
 pytestmark = posix_only
 
 
+def loopback_cluster(workers, threads):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=threads,
+        host="127.0.0.1",
+        dashboard_address=None,
+        # Without a dashboard the scheduler still opens an HTTP port, by default 8787.
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    )
+
+
 @pytest.fixture(scope="module")
 def client():
     settings = {
@@ -29,15 +41,7 @@ def client():
     }
     with (
         dask.config.set(settings),
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address=None,
-            # Without a dashboard the scheduler still opens an HTTP port, by default 8787.
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
+        loopback_cluster(workers=2, threads=2) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -134,14 +138,7 @@ def test_an_address_with_no_scheduler_gets_one_line(monkeypatch, capsys):
 
 def test_a_lost_scheduler_ends_the_run_without_a_traceback(tmp_path):
     (tmp_path / "model.py").write_text("import time\ndef loss(a): return time.sleep(0.05) or a")
-    cluster = distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=logging.CRITICAL,
-    )
+    cluster = loopback_cluster(workers=1, threads=1)
     line = (
         f"model.py:loss --var a=0:1 --max-evals inf --journal j --dask {cluster.scheduler_address}"
     )
