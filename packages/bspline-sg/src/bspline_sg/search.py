@@ -17,9 +17,9 @@ from dfo_shared.restarts.boxes import Boxes
 
 def search(space: Space, options: Options) -> Search:
     """Run the mode that `options` ask for."""
-    checked_degrees(options.degree, space.dim)
     if options.as_published:
         return published(space, options)
+    checked_degrees(options.degree, space.dim)
     return Boxes(space, options, Explorer(space, options)).run()
 
 
