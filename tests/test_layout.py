@@ -43,7 +43,11 @@ def test_the_shared_package_imports_no_method():
 
 
 def test_kernels_import_only_numpy_and_numba():
-    outside = {m for m in imports(SHARED / "kernels") if not m.startswith("dfo_shared.kernels")}
+    outside = {
+        m
+        for m in imports(SHARED / "kernels")
+        if not m.startswith(("dfo_shared.kernels", "dfo_shared.arrays"))
+    }
     assert roots(outside) - sys.stdlib_module_names <= {"numpy", "numba"}
 
 

@@ -14,7 +14,8 @@ from child_processes import HERE, is_running, lines_of, posix_only, python, wait
 from toy_method import LOCAL_TOY, TOY, minimize
 
 from dfo_shared import load
-from dfo_shared.cli import processes, run_command
+from dfo_shared.cli import run_command
+from dfo_shared.workers import processes
 
 pytestmark = posix_only
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der
 
-from dfo_shared.local.multistart import minima
-from dfo_shared.local.values import tamed, usable
+from dfo_shared.models.multistart import minima
+from dfo_shared.models.values import tamed, usable
 
 
 class TiltedWells:

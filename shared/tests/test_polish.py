@@ -11,9 +11,9 @@ from scipy.optimize import rosen
 from dfo_shared.kernels.taylor import remainder_correlation, restricted_fit
 from dfo_shared.local.hidden import separating_plane
 from dfo_shared.local.polish import Polisher
-from dfo_shared.local.quadratic import fit_quadratic
-from dfo_shared.local.warp import WARPS
 from dfo_shared.method import Method, Stop
+from dfo_shared.models.taylor import fit_quadratic
+from dfo_shared.models.warp import WARPS
 from dfo_shared.options import MethodOptions
 from dfo_shared.run.solver import Solver
 

@@ -5,8 +5,8 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 
+from dfo_shared.archive import Archive
 from dfo_shared.method import Space
-from dfo_shared.run.archive import Archive
 from sgdf import Options
 from sgdf.probing import Prober
 from sgdf.search import published

@@ -8,9 +8,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import dogs_z
+from dfo_shared.archive import Archive
 from dfo_shared.method import Space
 from dfo_shared.problems import PROBLEMS
-from dfo_shared.run.archive import Archive
 from dogs_z import Status
 from dogs_z.landscape import Landscape
 from dogs_z.restarts import in_new_basin, voids

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sgdf
+from dfo_shared.archive import Point
 from dfo_shared.problems import PROBLEMS
-from dfo_shared.run.archive import Point
 from sgdf.line_search import greedy_search
 
 PAPER = sgdf.Options.paper()

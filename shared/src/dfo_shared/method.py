@@ -6,9 +6,9 @@ from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.archive import Archive, Point
+from dfo_shared.arrays import Array
 from dfo_shared.options import MethodOptions
-from dfo_shared.run.archive import Archive, Point
 
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=MethodOptions)

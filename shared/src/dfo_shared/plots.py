@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.run.result import Result
+from dfo_shared.arrays import Array
+from dfo_shared.problem.result import Result
 
 try:
     from matplotlib import colormaps

@@ -8,7 +8,7 @@ from importlib import resources
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, as_floats
+from dfo_shared.arrays import Array, as_floats
 from dfo_shared.kernels.predator_prey import log_populations
 
 

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import scipy.optimize as so
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Method, Search, Space
 from dfo_shared.options import MethodOptions

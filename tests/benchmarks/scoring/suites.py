@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.problems import PROBLEMS
 
 COCO_TARGETS = 10.0 ** np.linspace(2, -8, 51)

@@ -9,8 +9,8 @@ from numbers import Integral
 import numpy as np
 
 from bspline_sg.grid import Spacing, spaced
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.bsplines import Pieces, spline_pieces, stacked
-from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.kernels.product_tree import ProductTree
 
 MAX_DEGREE = 11

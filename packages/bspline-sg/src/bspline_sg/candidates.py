@@ -9,7 +9,7 @@ from scipy import optimize
 
 from bspline_sg.descent import GRADIENT_METHODS
 from bspline_sg.interpolant import Interpolant
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 
 def nelder_mead(model: Interpolant, starts: Array, evaluations: int) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bspline_sg.interpolant import Interpolant
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 
 Mask = NDArray[np.bool_]
 

@@ -7,10 +7,10 @@ import numpy as np
 from bspline_sg.grid import in_box, regular_size
 from bspline_sg.options import Options
 from bspline_sg.refinement import Refinement, finest_level, first_grid
-from dfo_shared.kernels.jit import Array
-from dfo_shared.local.multistart import minima
-from dfo_shared.local.values import log_heights
+from dfo_shared.arrays import Array
 from dfo_shared.method import Space, Steps
+from dfo_shared.models.multistart import minima
+from dfo_shared.models.values import log_heights
 
 _LARGEST_GRID = 1000  # keeps the time and memory of a round bounded
 

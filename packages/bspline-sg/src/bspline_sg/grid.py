@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.hyperbolic_cross import DEPTH, RankedCross
-from dfo_shared.kernels.jit import Array, Indices
 
 Spacing = Literal["uniform", "clenshaw-curtis"]
 

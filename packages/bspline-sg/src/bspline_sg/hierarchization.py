@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.product_tree import ProductTree
 
 #: The most points whose matrix is stored in full: 3.2 GB.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bspline_sg.basis import checked_degrees, tensor_basis
 from bspline_sg.grid import SparseGrid, spaced
 from bspline_sg.hierarchization import MAX_DENSE, DenseFactors, Factors, factorize
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.product_tree import ProductTree
 
 

@@ -11,10 +11,10 @@ from bspline_sg.grid import SparseGrid, in_box, regular_size, spaced
 from bspline_sg.hierarchization import MAX_DENSE
 from bspline_sg.interpolant import Interpolant
 from bspline_sg.options import Options
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.hyperbolic_cross import RankedCross
-from dfo_shared.kernels.jit import Array
-from dfo_shared.local.values import tamed
 from dfo_shared.method import Steps
+from dfo_shared.models.values import tamed
 
 
 def finest_level(options: Options, side: float = 1.0) -> int:

@@ -10,8 +10,8 @@ from bspline_sg.explorer import Explorer
 from bspline_sg.options import Options
 from bspline_sg.refinement import Refinement, first_grid
 from dfo_shared.local.polish import Polisher
-from dfo_shared.local.values import tamed
 from dfo_shared.method import Method, Search, Space, Stop
+from dfo_shared.models.values import tamed
 from dfo_shared.restarts.boxes import Boxes
 
 

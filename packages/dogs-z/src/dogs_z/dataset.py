@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dfo_shared.archive import Archive
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.empty_spheres import nearest_distances
-from dfo_shared.kernels.jit import Array
-from dfo_shared.run.archive import Archive
 from dogs_z.spline import Spline
 
 # Points nearer than this are the same point, sent to the user's units and back.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.polyharmonic import Cubic
 from dogs_z.dataset import Dataset
 from dogs_z.grid import Grid, corners

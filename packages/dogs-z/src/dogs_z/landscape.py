@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.polyharmonic import Cubic
-from dfo_shared.local.values import tamed
 from dfo_shared.method import Space
+from dfo_shared.models.values import tamed
 from dogs_z.dataset import Dataset
 from dogs_z.scales import likeliest_metric
 from dogs_z.search_functions import WithTarget

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from dogs_z.landscape import Landscape
 
 _SAMPLES = 300

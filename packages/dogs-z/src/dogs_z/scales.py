@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgetrf, dgetri
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 # The standard deviation of the prior on each width's logarithm, and the limit on its size.
 _PRIOR = 0.7

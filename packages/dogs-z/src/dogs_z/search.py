@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.polyharmonic import Cubic
 from dfo_shared.local.polish import Polisher
-from dfo_shared.local.values import tamed
 from dfo_shared.method import Method, Search, Space, Stop
+from dfo_shared.models.values import tamed
 from dogs_z.dataset import Dataset
 from dogs_z.grid import Grid, corners
 from dogs_z.iteration import Kind, Step, step_off_grid, step_on_grid, trust_restricted

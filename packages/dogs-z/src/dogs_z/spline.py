@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg.blas import dtpsv
 from scipy.spatial.distance import cdist
 
-from dfo_shared.kernels.jit import Array, as_floats
+from dfo_shared.archive import Archive
+from dfo_shared.arrays import Array, as_floats
 from dfo_shared.kernels.polyharmonic import Cubic
-from dfo_shared.local.values import usable
-from dfo_shared.run.archive import Archive
+from dfo_shared.models.values import usable
 
 MAX_POINTS = 3000
 # A smaller pivot is mostly rounding error. It means a neighbour within about 1e-4 of the box.

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.archive import Point
+from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Search, Space, Steps, Stop
 from dfo_shared.restarts.turns import Move, Turns, far_move
-from dfo_shared.run.archive import Point
 from dogs_z.grid import Grid
 from dogs_z.iteration import Kind, step_on_grid, trust_restricted
 from dogs_z.landscape import Landscape

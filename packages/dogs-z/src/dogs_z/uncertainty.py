@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.delaunay import Delaunay
 from dfo_shared.kernels.empty_spheres import empty_spheres
-from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.kernels.polyharmonic import Cubic
 from dogs_z.dataset import Dataset
 from dogs_z.search_functions import SearchFunction

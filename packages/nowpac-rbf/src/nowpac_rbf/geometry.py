@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.trust_region import box_step
 from nowpac_rbf.quadratics import frobenius_model
 from nowpac_rbf.rbf import squared_distances

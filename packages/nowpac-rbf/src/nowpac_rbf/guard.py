@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from nowpac_rbf.region import Mask, Region
 from nowpac_rbf.subproblem import Limits
 

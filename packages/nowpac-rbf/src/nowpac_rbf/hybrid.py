@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dsyevd, dtrtrs
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.radial import taylor_covariances
 from nowpac_rbf.quadratics import Quadratics, weighted_squares
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from nowpac_rbf.quadratics import Quadratics
 from nowpac_rbf.subproblem import Step, violation
 

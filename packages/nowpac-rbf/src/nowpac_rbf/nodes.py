@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.method import Steps
 from nowpac_rbf import geometry
 from nowpac_rbf.options import Options

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.method import Space, Steps
 from nowpac_rbf.options import Options
 from nowpac_rbf.region import Mask, Samples, modelled

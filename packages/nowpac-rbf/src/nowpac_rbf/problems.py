@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 Pair = tuple[Any, ArrayLike]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from nowpac_rbf.hybrid import Prior
 from nowpac_rbf.quadratics import Quadratics
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 
 class Quadratics(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cho_solve, qr
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.radial import thinned_cholesky
 from nowpac_rbf.options import Options
 from nowpac_rbf.quadratics import Quadratics, weighted_squares

@@ -5,10 +5,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.hidden import separating_plane
-from dfo_shared.local.values import usable
 from dfo_shared.method import Space, Steps
+from dfo_shared.models.values import usable
 from nowpac_rbf.subproblem import Limits, violation
 
 Mask: TypeAlias = NDArray[np.bool_]

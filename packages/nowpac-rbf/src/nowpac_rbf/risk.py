@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from nowpac_rbf.options import Options
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.qcqp import solve_qcqp
 from dfo_shared.kernels.trust_region import box_step
 from nowpac_rbf.quadratics import Model, Quadratics

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from nowpac_rbf.rbf import Basis, RadialModel
 from nowpac_rbf.region import Samples
 

@@ -6,7 +6,7 @@ and the centre may leave the feasible set by a little, so that a near miss still
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.method import Steps
 from nowpac_rbf.bands import band_widths
 from nowpac_rbf.geometry import REACH, missing_directions

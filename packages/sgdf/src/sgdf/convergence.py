@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.archive import Point
+from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Minimum
-from dfo_shared.local.values import usable
 from dfo_shared.method import Space, Steps, evaluate
-from dfo_shared.run.archive import Point
+from dfo_shared.models.values import usable
 from sgdf.curvature import MAX_REACH, Quadratic, Star
 from sgdf.line_search import lowest, parabolic_search
 

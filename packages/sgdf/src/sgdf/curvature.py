@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 MAX_REACH = 0.3
 _MAX_CONDITION = 1e14

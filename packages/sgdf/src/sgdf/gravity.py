@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.quadrature import smolyak_quadrature, smolyak_quadrature_size
 
 NODE = 1 / math.sqrt(3)

@@ -6,9 +6,9 @@ from itertools import count, islice, takewhile
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.archive import Point
+from dfo_shared.arrays import Array
 from dfo_shared.method import Steps
-from dfo_shared.run.archive import Point
 
 LEAST_TOL = 1e-15
 """A shorter step is lost in rounding."""

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.archive import Point
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.quadrature import smolyak_quadrature_size
-from dfo_shared.local.values import ranks
 from dfo_shared.method import Space, Steps
-from dfo_shared.run.archive import Point
+from dfo_shared.models.values import ranks
 from sgdf.gravity import NODE, Rule
 from sgdf.line_search import lowest
 from sgdf.options import Options

@@ -5,12 +5,12 @@ from typing import NoReturn
 
 import numpy as np
 
+from dfo_shared.archive import Point
 from dfo_shared.local.polish import Descents, Polisher
 from dfo_shared.method import Space, Steps, evaluate
 from dfo_shared.restarts.axes import is_additive, search_axes
 from dfo_shared.restarts.gaps import gap
 from dfo_shared.restarts.turns import Move, Turns, far_move
-from dfo_shared.run.archive import Point
 from sgdf.convergence import Convergence
 from sgdf.gravity import Rule
 from sgdf.line_search import LEAST_TOL, lowest

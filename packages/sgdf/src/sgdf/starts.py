@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.archive import Point
+from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Minimum
 from dfo_shared.method import Space, Steps, evaluate
-from dfo_shared.run.archive import Point
 from sgdf.gravity import Rule
 from sgdf.line_search import lowest
 from sgdf.weights import Weighting

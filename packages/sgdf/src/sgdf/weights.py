@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.local.values import ranks, tamed
+from dfo_shared.arrays import Array
+from dfo_shared.models.values import ranks, tamed
 
 Weighting: TypeAlias = Callable[[Array], Array]
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 from smolyak_sgo.box import Box
 from smolyak_sgo.hierarchy import Hierarchy, check_size, grid_size
 from smolyak_sgo.surrogate import ChebyshevSurrogate

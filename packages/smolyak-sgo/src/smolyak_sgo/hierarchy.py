@@ -12,8 +12,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.chebyshev import Terms
-from dfo_shared.kernels.jit import Array, Indices
 from dfo_shared.kernels.lines import along_lines
 from smolyak_sgo.nodes import node_count, rule
 

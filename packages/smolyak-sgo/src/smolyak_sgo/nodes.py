@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 
 
 def node_count(level: int) -> int:

@@ -7,9 +7,9 @@ of Eq. (4) are fitted to its scattered samples by ridge regression. The search n
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.local.values import usable
+from dfo_shared.arrays import Array
 from dfo_shared.method import Space
+from dfo_shared.models.values import usable
 from smolyak_sgo.box import Box
 from smolyak_sgo.hierarchy import Hierarchy, level_for, spread
 from smolyak_sgo.surrogate import ChebyshevSurrogate

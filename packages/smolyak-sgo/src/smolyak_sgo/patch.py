@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices
-from dfo_shared.local.multistart import minima
-from dfo_shared.local.values import ranks, tamed
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.method import Steps
+from dfo_shared.models.multistart import minima
+from dfo_shared.models.values import ranks, tamed
 from smolyak_sgo.box import Box
 from smolyak_sgo.hierarchy import MAX_LEVEL, Hierarchy
 from smolyak_sgo.surrogate import ChebyshevSurrogate

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.method import Space, Steps
 from smolyak_sgo.box import Box
 from smolyak_sgo.hierarchy import level_for

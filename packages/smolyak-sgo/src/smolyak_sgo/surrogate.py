@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.chebyshev import Terms, series_gradients, series_values
-from dfo_shared.kernels.jit import Array, Indices
 from smolyak_sgo.box import Box
 from smolyak_sgo.hierarchy import spread
 

@@ -12,23 +12,23 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
+from dfo_shared.arrays import Array
 from dfo_shared.cli.arguments import read_arguments
 from dfo_shared.cli.console import Console, output_diverted
-from dfo_shared.cli.descendants import end_descendants
 from dfo_shared.cli.function import FunctionError
 from dfo_shared.cli.mistake import Mistake, in_flags
 from dfo_shared.cli.placement import open_pool
 from dfo_shared.cli.plan import Plan, read_plan
-from dfo_shared.cli.processes import CannotStart
 from dfo_shared.cli.program import error_tail, kept_folder
 from dfo_shared.cli.report import as_json, as_text, check_outputs, write_csv, write_picture
-from dfo_shared.kernels.jit import Array
+from dfo_shared.journal.file import Journal
 from dfo_shared.method import Method
+from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.problem.result import Result, Status
 from dfo_shared.run.driver import Driver
-from dfo_shared.run.evaluation import Outcome
-from dfo_shared.run.journal import Journal
 from dfo_shared.run.loop import run_to_end
-from dfo_shared.run.result import Result, Status
+from dfo_shared.workers.descendants import end_descendants
+from dfo_shared.workers.processes import CannotStart
 
 _GIVE_UP = 10
 

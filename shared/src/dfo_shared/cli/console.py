@@ -10,7 +10,7 @@ from typing import Any
 
 from numba.core import event
 
-from dfo_shared.cli.descendants import find_descendants
+from dfo_shared.workers.descendants import find_descendants
 
 
 class Console:

@@ -16,8 +16,8 @@ from types import ModuleType
 from typing import Any
 
 from dfo_shared.cli.mistake import Mistake
-from dfo_shared.run.evaluation import Objective, Outcome, Reader
-from dfo_shared.run.text import detect_encoding
+from dfo_shared.problem.evaluation import Objective, Outcome, Reader
+from dfo_shared.text import detect_encoding
 
 _lock = threading.RLock()
 # By run: a Dask worker outlives a run, and the file may have been edited since.

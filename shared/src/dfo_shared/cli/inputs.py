@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.template import Template, name_inside
-from dfo_shared.run.text import detect_encoding, legible
+from dfo_shared.text import detect_encoding, legible
 
 _LARGEST_COPY = 16 << 20
 _LARGEST_SCRIPT = 1 << 20

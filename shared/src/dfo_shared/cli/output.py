@@ -13,7 +13,7 @@ from dfo_shared.cli.numerals import (
     is_garbled_row,
     refuse_decimal_comma,
 )
-from dfo_shared.run.text import LINE_END, detect_encoding, legible
+from dfo_shared.text import LINE_END, detect_encoding, legible
 
 # A file is read in blocks of this many bytes. A line of more characters than that is no result.
 BLOCK = 1 << 18

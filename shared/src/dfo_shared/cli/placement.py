@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from dfo_shared.cli.mistake import Mistake
-from dfo_shared.cli.processes import stop_run
 from dfo_shared.cli.program import Program
-from dfo_shared.run.pools import Pool, Task, count_workers, read_workers
+from dfo_shared.workers.pools import Pool, Task, count_workers, read_workers
+from dfo_shared.workers.processes import stop_run
 
 _CONNECT_SECONDS = 10
 

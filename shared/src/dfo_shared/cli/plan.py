@@ -16,14 +16,14 @@ from dfo_shared.cli.function import read_function
 from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.program import read_program
 from dfo_shared.cli.variables import Variable, read_start, read_variables
+from dfo_shared.journal.file import load
 from dfo_shared.method import Method
+from dfo_shared.problem.box import read_box
+from dfo_shared.problem.evaluation import Objective
+from dfo_shared.problem.result import History
 from dfo_shared.problems import PROBLEMS
-from dfo_shared.run.box import read_box
-from dfo_shared.run.evaluation import Objective
-from dfo_shared.run.journal import load
-from dfo_shared.run.pools import Task
-from dfo_shared.run.result import History
 from dfo_shared.run.setup import Setup, read_setup
+from dfo_shared.workers.pools import Task
 
 _ABSOLUTE_FOLDER = re.compile(r"^([\w-]+=)?(?:[A-Za-z]:)?[/\\][^{}]*[/\\](?=[^/\\])")
 

@@ -14,14 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
+from dfo_shared.arrays import Array
 from dfo_shared.cli.inputs import Input, anchored, find_inputs
 from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.output import lines_backwards, read_numbers, read_pattern
-from dfo_shared.cli.processes import STDERR, STDOUT, describe_exit, run_process
 from dfo_shared.cli.template import Template, filled, placeholders
 from dfo_shared.cli.variables import XFILE, Variable
-from dfo_shared.kernels.jit import Array
-from dfo_shared.run.evaluation import Outcome
+from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.workers.processes import STDERR, STDOUT, describe_exit, run_process
 
 _XFILE_NAME = "xfile.txt"
 _KEPT = re.compile(r"\(kept in (.+)\)$")

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from dfo_shared.cli.mistake import Mistake
-from dfo_shared.run.journal_format import FORMAT
-from dfo_shared.run.result import Result
-from dfo_shared.run.text import detect_encoding
+from dfo_shared.journal.format import FORMAT
+from dfo_shared.problem.result import Result
+from dfo_shared.text import detect_encoding
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 

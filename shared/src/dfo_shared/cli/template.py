@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.variables import NAME
-from dfo_shared.run.text import detect_encoding
+from dfo_shared.text import detect_encoding
 
 _PLACEHOLDER = re.compile(rf"\{{({NAME})\}}")
 

@@ -20,7 +20,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dfo_shared.kernels.jit import Array, kernel
+from dfo_shared.arrays import Array
+from dfo_shared.kernels.jit import kernel
 
 Rows: TypeAlias = NDArray[np.int32]
 Integers: TypeAlias = NDArray[np.int64]

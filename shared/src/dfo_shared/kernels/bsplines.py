@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 
 class Pieces(NamedTuple):

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_shared.kernels.jit import Array, Indices, as_floats, kernel
+from dfo_shared.arrays import Array, Indices, as_floats
+from dfo_shared.kernels.jit import kernel
 from dfo_shared.kernels.threads import in_chunks
 
 _BLOCK = 64  # points side by side: enough to vectorise, few enough to stay in cache

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels import bowyer_watson
 from dfo_shared.kernels.bowyer_watson import Rows
-from dfo_shared.kernels.jit import Array, Indices
 
 __all__ = ["Delaunay"]
 

@@ -9,7 +9,8 @@ the one nearest to the sphere's centre. Of the 2^dim corners, the nearest is fou
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_shared.kernels.jit import Array, as_floats, kernel
+from dfo_shared.arrays import Array, as_floats
+from dfo_shared.kernels.jit import kernel
 
 # The programme is solved this far from x, towards a generic point, so that no pivot is degenerate.
 _NUDGE = 1e-10

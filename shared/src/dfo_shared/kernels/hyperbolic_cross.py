@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dfo_shared.kernels.jit import Array, Indices, as_floats, kernel
+from dfo_shared.arrays import Array, Indices, as_floats
+from dfo_shared.kernels.jit import kernel
 
 #: A coordinate of level l and index i is held as the integer ``i << (DEPTH - l)``.
 DEPTH = 24

@@ -1,15 +1,10 @@
-"""How every kernel is compiled, and the array type that it takes."""
+"""How every kernel is compiled."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias, TypeVar, overload
+from typing import Any, TypeVar, overload
 
 import numba
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-Array: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.intp]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -37,9 +32,3 @@ def kernel(function: Any = None, /, *, fast: bool = False, inline: bool = False)
         return jit(cache=True)(function)
     except RuntimeError:  # Numba found no folder that it may write to.
         return jit(cache=False)(function)
-
-
-def as_floats(values: ArrayLike) -> Array:
-    """Writable C-contiguous float64: Numba compiles a kernel anew for every other kind of array."""
-    array = np.ascontiguousarray(values, dtype=np.float64)
-    return array if array.flags.writeable else array.copy()

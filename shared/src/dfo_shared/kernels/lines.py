@@ -7,7 +7,8 @@ is applied exactly by sweeping each grid line of each variable in turn.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_shared.kernels.jit import Array, Indices, as_floats, kernel
+from dfo_shared.arrays import Array, Indices, as_floats
+from dfo_shared.kernels.jit import kernel
 
 
 def along_lines(matrix: ArrayLike, lines: Indices, starts: Indices, values: ArrayLike) -> Array:

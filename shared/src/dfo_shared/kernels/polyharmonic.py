@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, as_floats, kernel
+from dfo_shared.arrays import Array, as_floats
+from dfo_shared.kernels.jit import kernel
 
 # Sites are taken in blocks, so that their distances stay in the first-level cache.
 _BLOCK = 512

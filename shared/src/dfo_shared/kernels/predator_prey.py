@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, kernel
+from dfo_shared.arrays import Array
+from dfo_shared.kernels.jit import kernel
 
 # Fixed steps keep the solution a smooth function of the rates, which adaptive ones do not.
 _STEPS_PER_UNIT_TIME = 400

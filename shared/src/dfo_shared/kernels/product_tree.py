@@ -11,8 +11,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dfo_shared.arrays import Array, Indices, as_floats
 from dfo_shared.kernels.bsplines import Pieces
-from dfo_shared.kernels.jit import Array, Indices, as_floats, kernel
+from dfo_shared.kernels.jit import kernel
 from dfo_shared.kernels.threads import in_chunks
 
 Links = NDArray[np.uint32]  # unsigned, so that Numba does not test for negative indices

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, as_floats, kernel
+from dfo_shared.arrays import Array, as_floats
+from dfo_shared.kernels.jit import kernel
 
 _FIRST_BARRIER = 1e-2
 _LAST_BARRIER = 1e-12

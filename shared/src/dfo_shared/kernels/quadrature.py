@@ -13,7 +13,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_shared.kernels.jit import Array, Indices, kernel
+from dfo_shared.arrays import Array, Indices
+from dfo_shared.kernels.jit import kernel
 
 __all__ = ["smolyak_quadrature", "smolyak_quadrature_size"]
 

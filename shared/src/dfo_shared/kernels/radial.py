@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices, as_floats, kernel
+from dfo_shared.arrays import Array, Indices, as_floats
+from dfo_shared.kernels.jit import kernel
 
 
 def taylor_covariances(points: Array, separable: bool = False) -> tuple[Array, Array]:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, as_floats, kernel
+from dfo_shared.arrays import Array, as_floats
+from dfo_shared.kernels.jit import kernel
 
 # Each pass solves one eigenproblem. A step that stops early is still feasible and downhill.
 _PASSES = 16

@@ -1,1 +1,1 @@
-"""Local search: the polish, and multistart on a surrogate."""
+"""The one trust-region engine."""

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.trust_region import constrained_step
 from dfo_shared.local.hidden import separating_plane
 from dfo_shared.local.neighbours import Neighbourhood, Neighbours
 from dfo_shared.local.progress import Progress
-from dfo_shared.local.quadratic import Quadratic, fit_quadratic
 from dfo_shared.local.region import Region
-from dfo_shared.local.values import usable
-from dfo_shared.local.warp import WARPS
 from dfo_shared.method import Space, Steps
+from dfo_shared.models.taylor import Quadratic, fit_quadratic
+from dfo_shared.models.values import usable
+from dfo_shared.models.warp import WARPS
 
 # Ratios of the gain found to the gain predicted.
 _POOR, _GOOD = 0.1, 0.7

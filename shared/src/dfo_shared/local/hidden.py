@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 _HEAVY = 1e3
 

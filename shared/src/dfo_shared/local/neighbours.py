@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.archive import Archive
+from dfo_shared.arrays import Array
 from dfo_shared.local.region import Region
-from dfo_shared.local.values import usable
-from dfo_shared.run.archive import Archive
+from dfo_shared.models.values import usable
 
 
 class Neighbours(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.local.descent import Descent
-from dfo_shared.local.values import usable
 from dfo_shared.method import Space, Steps
+from dfo_shared.models.values import usable
 
 _TOL = 1e-9
 # A basin is hopeless once its promise and recent progress are below this share of its lag.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.local.quadratic import Quadratic
+from dfo_shared.arrays import Array
+from dfo_shared.models.taylor import Quadratic
 
 # The share of the way to the contours' shape that one step goes, in up to four variables.
 _RATE = 0.25

@@ -7,9 +7,9 @@ the point that joins the best of each, whose value is known beforehand if the fu
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.archive import Point
+from dfo_shared.arrays import Array
 from dfo_shared.method import Steps, evaluate
-from dfo_shared.run.archive import Point
 
 _AGREEMENT = 1e-6
 _PATIENCE = 15

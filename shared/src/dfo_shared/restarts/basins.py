@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from dfo_shared.archive import Archive
 from dfo_shared.local.polish import Descents
 from dfo_shared.method import Steps
-from dfo_shared.run.archive import Archive
 
 _RADIUS = 0.15
 # How far a start must be from any better point, in mean spacings of the grid.

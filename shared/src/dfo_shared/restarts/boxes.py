@@ -2,7 +2,7 @@
 
 from typing import NoReturn, Protocol
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Descents, Polisher
 from dfo_shared.method import Space, Steps
 from dfo_shared.options import GlobalOptions

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Minimum
-from dfo_shared.local.values import tamed
 from dfo_shared.method import Space, Steps
+from dfo_shared.models.values import tamed
 
 _TOL = 1e-8
 

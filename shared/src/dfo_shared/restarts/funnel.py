@@ -4,9 +4,9 @@ import numpy as np
 
 from dfo_shared.kernels.trust_region import box_step
 from dfo_shared.local.polish import Descents
-from dfo_shared.local.values import tamed
 from dfo_shared.method import Steps
-from dfo_shared.restarts.bowl import fit_bowl
+from dfo_shared.models.bowl import fit_bowl
+from dfo_shared.models.values import tamed
 
 _RADIUS = 0.02
 

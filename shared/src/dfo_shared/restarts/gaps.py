@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.local.values import usable
+from dfo_shared.arrays import Array
 from dfo_shared.method import Space
+from dfo_shared.models.values import usable
 
 _MOST_NEIGHBOURS = 1000
 

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.kernels.trust_region import box_step
-from dfo_shared.local.values import log_heights
 from dfo_shared.method import Space, Steps
-from dfo_shared.restarts.bowl import fit_bowl
+from dfo_shared.models.bowl import fit_bowl
+from dfo_shared.models.values import log_heights
 
 _FIRST_RADIUS, _LARGEST_RADIUS, _LAST_RADIUS = 0.3, 0.4, 0.004
 _SHRINK = 0.83

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Descents, Minimum
 from dfo_shared.method import Space, Steps
 from dfo_shared.restarts.funnel import Funnel

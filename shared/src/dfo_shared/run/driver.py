@@ -6,15 +6,23 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
+from dfo_shared.journal.file import Journal
+from dfo_shared.journal.format import Entry
 from dfo_shared.method import Search, Space, Steps, Stop
-from dfo_shared.run.evaluation import Outcome
-from dfo_shared.run.journal import Journal
-from dfo_shared.run.journal_format import Entry
+from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.problem.result import (
+    Ending,
+    Record,
+    Result,
+    Status,
+    Surrogate,
+    history_of,
+    result_of,
+)
 from dfo_shared.run.ledger import Ledger, Trial
 from dfo_shared.run.numerics import solver_numerics
 from dfo_shared.run.replay import Replay
-from dfo_shared.run.result import Ending, Record, Result, Status, Surrogate, history_of, result_of
 from dfo_shared.run.setup import Setup
 
 # A method that yields nothing new this many times in a row has run out of points.

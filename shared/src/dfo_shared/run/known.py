@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.run.box import Box
-from dfo_shared.run.evaluation import Outcome, Reader
-from dfo_shared.run.result import History, Record, Result
+from dfo_shared.arrays import Array
+from dfo_shared.problem.box import Box
+from dfo_shared.problem.evaluation import Outcome, Reader
+from dfo_shared.problem.result import History, Record, Result
 
 KnownLike: TypeAlias = History | Result | Sequence[Any] | None
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.run.archive import Archive
-from dfo_shared.run.box import Box
-from dfo_shared.run.evaluation import Outcome
-from dfo_shared.run.result import Record
+from dfo_shared.archive import Archive
+from dfo_shared.arrays import Array
+from dfo_shared.problem.box import Box
+from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.problem.result import Record
 
 # This close to an adopted point in the unit cube, a point is the same one, computed another way.
 _ROUNDING = 1e-9

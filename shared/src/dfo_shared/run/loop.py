@@ -8,12 +8,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.problem.result import Result
 from dfo_shared.run.driver import Driver
-from dfo_shared.run.evaluation import Outcome
 from dfo_shared.run.ledger import Trial
-from dfo_shared.run.pools import Job, Pool, Task, WorkerDied
-from dfo_shared.run.result import Result
 from dfo_shared.run.watch import progress_bar
+from dfo_shared.workers.pools import Job, Pool, Task, WorkerDied
 
 Tell: TypeAlias = Callable[[Trial, Outcome], None]
 

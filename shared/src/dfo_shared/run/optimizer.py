@@ -7,15 +7,15 @@ from typing import Any, ClassVar, Generic, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
+from dfo_shared.journal.file import Journal, PathLike
 from dfo_shared.method import Method, OptionsT
-from dfo_shared.run.box import BoundsLike
-from dfo_shared.run.constraints import ConstraintsLike
+from dfo_shared.problem.box import BoundsLike
+from dfo_shared.problem.constraints import ConstraintsLike
+from dfo_shared.problem.result import Result
 from dfo_shared.run.driver import Driver
-from dfo_shared.run.journal import Journal, PathLike
 from dfo_shared.run.known import KnownLike
 from dfo_shared.run.ledger import Trial
-from dfo_shared.run.result import Result
 from dfo_shared.run.setup import Seed, read_setup
 
 

@@ -4,10 +4,10 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from functools import cached_property
 
-from dfo_shared.run.box import Box
-from dfo_shared.run.journal_format import Entry
+from dfo_shared.journal.format import Entry
+from dfo_shared.problem.box import Box
+from dfo_shared.problem.result import Record
 from dfo_shared.run.ledger import Neighbours, Trial
-from dfo_shared.run.result import Record
 
 # How far in the unit cube a point may be from its record. A last bit grows through a method's
 # solves, and a generous limit costs little: a replay that does not drift never consults it.

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from dfo_shared.method import Method
 from dfo_shared.options import MethodOptions, resolve_options
-from dfo_shared.run.box import BoundsLike, Box, read_box
-from dfo_shared.run.constraints import ConstraintsLike, read_constraints
-from dfo_shared.run.evaluation import Reader
+from dfo_shared.problem.box import BoundsLike, Box, read_box
+from dfo_shared.problem.constraints import ConstraintsLike, read_constraints
+from dfo_shared.problem.evaluation import Reader
+from dfo_shared.problem.result import Record
 from dfo_shared.run.known import KnownLike, read_known
-from dfo_shared.run.result import Record
 
 Seed: TypeAlias = int | np.random.Generator | None
 Catch: TypeAlias = type[BaseException] | Iterable[type[BaseException]]

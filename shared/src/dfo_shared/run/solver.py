@@ -9,19 +9,19 @@ from typing import Any, Generic
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dfo_shared.journal.file import Journal, PathLike
 from dfo_shared.method import Method, OptionsT
 from dfo_shared.options import unknown_option
-from dfo_shared.run.box import BoundsLike
-from dfo_shared.run.constraints import ConstraintsLike
+from dfo_shared.problem.box import BoundsLike
+from dfo_shared.problem.constraints import ConstraintsLike
+from dfo_shared.problem.evaluation import Objective
+from dfo_shared.problem.result import Result
 from dfo_shared.run.driver import Driver
-from dfo_shared.run.evaluation import Objective
-from dfo_shared.run.journal import Journal, PathLike
 from dfo_shared.run.known import KnownLike
 from dfo_shared.run.loop import run_to_end
-from dfo_shared.run.pools import WorkersLike, read_workers
-from dfo_shared.run.result import Result
 from dfo_shared.run.setup import Catch, Seed, read_setup
 from dfo_shared.run.watch import Callback
+from dfo_shared.workers.pools import WorkersLike, read_workers
 
 # SciPy's names for our arguments.
 _SYNONYMS = {

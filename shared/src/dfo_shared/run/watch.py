@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
+from dfo_shared.problem.result import Result, Status
 from dfo_shared.run.driver import Driver
-from dfo_shared.run.result import Result, Status
 
 
 class Callback:

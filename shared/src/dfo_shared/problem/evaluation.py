@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:  # A worker process imports this module, and should not wait for SciPy and Numba.
-    from dfo_shared.kernels.jit import Array
-    from dfo_shared.run.constraints import Constraint
+    from dfo_shared.arrays import Array
+    from dfo_shared.problem.constraints import Constraint
 
 
 class Outcome(NamedTuple):

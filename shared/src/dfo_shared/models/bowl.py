@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 # The prior variance of the terms that the regression leaves all but free.
 _FREE = 1e3

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 _Form: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
 ConstraintsLike: TypeAlias = _Form | Iterable[_Form] | None

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any, TypeAlias
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.run import worker_process
-from dfo_shared.run.evaluation import Outcome
+from dfo_shared.arrays import Array
+from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.workers import worker_process
 
 Task: TypeAlias = Callable[[Array], list[Outcome]]
 Job: TypeAlias = Future[list[Outcome]]

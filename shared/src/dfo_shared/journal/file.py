@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from dfo_shared.run.journal_format import (
+from dfo_shared.journal.format import (
     Entry,
     JournalError,
     as_line,
@@ -16,8 +16,8 @@ from dfo_shared.run.journal_format import (
     entry_line,
     read_contents,
 )
-from dfo_shared.run.journal_header import header_of, resumed, with_fixed_seed
-from dfo_shared.run.result import Ending, Record, Result, Status, history_of, result_of
+from dfo_shared.journal.header import header_of, resumed, with_fixed_seed
+from dfo_shared.problem.result import Ending, Record, Result, Status, history_of, result_of
 from dfo_shared.run.setup import Setup
 
 PathLike: TypeAlias = str | os.PathLike[str]

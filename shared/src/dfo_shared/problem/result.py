@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from dfo_shared.kernels.jit import Array, as_floats
+from dfo_shared.arrays import Array, as_floats
 from dfo_shared.method import Model
-from dfo_shared.run.box import Box
-from dfo_shared.run.evaluation import Outcome
+from dfo_shared.problem.box import Box
+from dfo_shared.problem.evaluation import Outcome
 
 
 class Status(enum.IntEnum):

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 
 
 class Point(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfo_shared.run.journal_format import FORMAT, VERSION, Contents, JournalError, record_fields
+from dfo_shared.journal.format import FORMAT, VERSION, Contents, JournalError, record_fields
 from dfo_shared.run.setup import Seed, Setup
 
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")

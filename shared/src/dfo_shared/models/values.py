@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dfo_shared.kernels.jit import Array, Indices
+from dfo_shared.arrays import Array, Indices
 
 # A value this many times the size of all those below it is a cliff, not a slope.
 _CLIFF = 1e6

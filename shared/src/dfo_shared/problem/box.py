@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds
 
-from dfo_shared.kernels.jit import Array
+from dfo_shared.arrays import Array
 
 BoundsLike: TypeAlias = Bounds | Iterable[Sequence[float | str | None]] | None
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from dfo_shared.kernels.jit import Array, as_floats
+from dfo_shared.arrays import Array, as_floats
 from dfo_shared.kernels.taylor import remainder_correlation, restricted_fit
-from dfo_shared.local.warp import IDENTITY, Warp, apply_all
+from dfo_shared.models.warp import IDENTITY, Warp, apply_all
 
 # What a warp must gain in deviance: a likelihood ratio of 20.
 _WARP_PENALTY = 6.0

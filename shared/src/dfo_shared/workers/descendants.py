@@ -7,7 +7,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from dfo_shared.cli.processes import GRACE_SECONDS
+from dfo_shared.workers.processes import GRACE_SECONDS
 
 
 def find_descendants() -> set[int]:

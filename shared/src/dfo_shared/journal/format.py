@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfo_shared.kernels.jit import Array
-from dfo_shared.run.box import Box, read_box
-from dfo_shared.run.evaluation import Outcome
-from dfo_shared.run.result import Ending, Record, Status
-from dfo_shared.run.text import LINE_END, detect_encoding, legible
+from dfo_shared.arrays import Array
+from dfo_shared.problem.box import Box, read_box
+from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.problem.result import Ending, Record, Status
+from dfo_shared.text import LINE_END, detect_encoding, legible
 
 FORMAT = "dfo-journal"
 VERSION = 1

@@ -1,0 +1,1 @@
+"""The problem in the user's terms: box, constraints, outcomes, results and errors."""

@@ -1,0 +1,1 @@
+"""Where evaluations run: pools of processes, Dask, and outside programs."""
