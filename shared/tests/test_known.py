@@ -45,7 +45,7 @@ def test_a_known_point_is_not_repeated_even_as_the_start_or_after_rounding():
     sent = []
 
     def grid(space, options):
-        sent.extend((yield np.array([[0.1 + 0.2], [0.7], [0.3 + 1e-6]])))
+        sent.extend((yield np.array([[0.1 + 0.2], [0.7], [0.3 + 1e-6]])).values)
         return Stop("done")
 
     solver_of(grid)(fun := Counted(sum), [(0, 1)], [0.9], known=([0.3, 0.9], [-5, -6]))

@@ -5,6 +5,7 @@ import pytest
 from toy_method import BOX, bowl, minimize, minimize_locally, search, solver_of
 
 from dfo_shared import load
+from dfo_shared.method import Search
 
 plot = pytest.importorskip(
     "dfo_shared.plots", reason="needs the extra `plot`", exc_type=ImportError
@@ -17,8 +18,7 @@ class Squares:
 
 
 def modelling(space, options):
-    space.surrogate = Squares
-    return search(space, options)
+    return Search(search(space, options), surrogate=Squares)
 
 
 def drawn(axes, label):

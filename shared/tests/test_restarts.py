@@ -84,7 +84,7 @@ def test_the_funnel_goes_from_the_outer_dips_to_the_lowest():
 
     def steps(space):
         polisher = Polisher(space)
-        polisher.minima += map(Minimum, dips, (yield dips))
+        polisher.minima += map(Minimum, dips, (yield dips).values)
         funnel = Funnel(polisher, 2)
         assert funnel.is_ready()
         yield from funnel.descend()

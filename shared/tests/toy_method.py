@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from dfo_shared.cli import run_command
-from dfo_shared.method import Estimate, Method, Stop
+from dfo_shared.method import Estimate, Method, Search, Stop
 from dfo_shared.options import GlobalOptions, option
 from dfo_shared.run.optimizer import BaseOptimizer
 from dfo_shared.run.solver import Solver
@@ -18,14 +18,17 @@ class Options(GlobalOptions):
     rounds: int = option(5, "Batches before the paper's end.", minimum=1, only="paper")
     shape: Literal["normal", "uniform"] = option("normal", "How steps are drawn.")
     weights: tuple[float, ...] | None = option(None, "A factor for each variable's step.")
-    noisy: bool = option(False, "Evaluate each point twice.")
 
     _paper: ClassVar = {"polish": False}
 
 
-def search(space, options):
+def estimating(space, options):
+    estimates = [None]
+    return Search(search(space, options, estimates.append), estimate=lambda: estimates[-1])
+
+
+def search(space, options, announce=None):
     """Random steps from the archive's best point: each value that it is sent changes its path."""
-    space.noisy = options.noisy
     centre, archive, batches = np.full(space.dim, 0.5), space.archive, 0
     while not options.as_published or batches < options.rounds:
         if np.isfinite(archive.values).any():
@@ -33,16 +36,16 @@ def search(space, options):
         draw = space.rng.normal if options.shape == "normal" else space.rng.uniform
         steps = draw(size=(max(3, space.batch_size), space.dim)) * (options.weights or 1)
         points = np.abs(centre + options.spread * steps) % 1
-        values = yield np.repeat(points, 1 + options.noisy, axis=0)
+        values = (yield np.repeat(points, 1 + options.noisy, axis=0)).values
         if options.noisy:
             means = values.reshape(-1, 2).mean(axis=1)
-            space.estimate = Estimate(points[means.argmin()], means.min(), np.empty(0))
+            announce(Estimate(points[means.argmin()], means.min(), np.empty(0)))
         batches += 1
     return Stop("its rounds are over")
 
 
-TOY = Method(name="toy", options=Options, search=search)
-LOCAL_TOY = Method(name="toy", options=Options, search=search, local=True)
+TOY = Method(name="toy", options=Options, search=estimating)
+LOCAL_TOY = Method(name="toy", options=Options, search=estimating, local=True)
 minimize, minimize_locally = Solver(TOY).minimize, Solver(LOCAL_TOY).minimize
 
 

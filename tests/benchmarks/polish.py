@@ -12,7 +12,7 @@ from scoring.solvers import nlopt_bobyqa
 from scoring.suites import Task, calls_to_goals, cutest
 
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Search, Space, Stop
+from dfo_shared.method import Method, Space, Steps, Stop
 from dfo_shared.options import MethodOptions
 from dfo_shared.run.solver import Solver
 
@@ -30,7 +30,7 @@ PROBLEMS = {
 }  # fmt: skip
 
 
-def descend(space: Space, options: MethodOptions) -> Search:
+def descend(space: Space, options: MethodOptions) -> Steps[Stop]:
     yield from Polisher(space).descend(space.x0, RADIUS)
     return Stop("converged")
 

@@ -22,7 +22,9 @@ def rippled_valley(x):
 
 def rules(start):
     """The nodes of the first rules that a search asks for."""
-    space = Space(np.zeros(2), np.ones(2), np.ones(2), None, np.random.default_rng(0), Archive(2))
+    space = Space(
+        lower=np.zeros(2), upper=np.ones(2), rng=np.random.default_rng(0), archive=Archive(2)
+    )
     steps, found = start(space), []
     batch = next(steps)
     while len(found) < RULES:

@@ -22,7 +22,7 @@ def landscape_of(fun, points, learn_scales=True):
     for x in points:
         archive.append(x, fun(x))
     space = Space(
-        np.zeros(dim), np.ones(dim), np.ones(dim), None, np.random.default_rng(0), archive
+        lower=np.zeros(dim), upper=np.ones(dim), rng=np.random.default_rng(0), archive=archive
     )
     landscape = Landscape(space, learn_scales, thin=False)
     landscape.update()

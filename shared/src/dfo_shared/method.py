@@ -1,4 +1,4 @@
-"""What a method is: a generator that yields points and is sent their values."""
+"""What a method is given, and what it gives back: strands that yield points."""
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -6,12 +6,67 @@ from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from dfo_shared.archive import Archive, Point
-from dfo_shared.arrays import Array
+from dfo_shared.archive import Archive, Evaluations, Point
+from dfo_shared.arrays import Array, Mask
 from dfo_shared.options import MethodOptions
+from dfo_shared.problem.surrogate import Model
 
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=MethodOptions)
+
+Steps: TypeAlias = Generator[Array, Evaluations, T]
+"""A strand. It yields points, shape (k, dim), most promising first, and waits for all of them."""
+
+
+def evaluate(x: Array) -> Steps[Point]:
+    """One point with its value, where there are no constraints."""
+    found = yield x[None]
+    return Point.best_of(found.points, found.values)
+
+
+class Admissible(Protocol):
+    """The points that may be evaluated, where integers or `keep_feasible` limits rule some out."""
+
+    @property
+    def whole(self) -> Mask:
+        """Which of the scaled variables are integers."""
+
+    def snap(self, points: Array, /) -> Array:
+        """What the driver would evaluate in place of each point, shape (k, dim)."""
+
+    def shifted(self, points: Array, counts: Array, /) -> Array:
+        """The points with their integer variables moved by whole `counts`, and kept in the box."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Space:
+    """All that a method knows of the problem. Points are scaled, and lack the fixed variables."""
+
+    lower: Array
+    """Zeros, except that a local method's variable may have no bound on this side."""
+    upper: Array
+    """Ones, with the same exception."""
+    origin: Array | None = None
+    """Where each of the user's variables is 0, in scaled coordinates; NaN on a log scale."""
+    x0: Array | None = None
+    """The start, which the driver evaluates with the first batch. A local method always has one."""
+    rng: np.random.Generator
+    archive: Archive
+    target: float | None = None
+    """On the scale of the archive's values."""
+    batch_size: int = 1
+    """How many evaluations run at a time."""
+    constrained: bool = False
+    is_fit: bool = False
+    """Whether the archive has residuals."""
+    loss: Callable[[Array], float] | None = None
+    """The archive's value from a vector of residuals. None stands for the sum of squares."""
+    admissible: Admissible | None = None
+    """None where every point of the box is."""
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
 
 
 class Stop(NamedTuple):
@@ -21,63 +76,49 @@ class Stop(NamedTuple):
     success: bool = True
 
 
-Steps: TypeAlias = Generator[Array, Array, T]
-"""Yields points, shape (k, dim), most promising first; is sent their values, NaN for a failure."""
-
-Search: TypeAlias = Steps[Stop]
-
-
-def evaluate(x: Array) -> Steps[Point]:
-    """One point with its value."""
-    values = yield x[None]
-    return Point.best_of(x[None], values)
-
-
-class Model(Protocol):
-    """A picklable function of points in the unit cube, shape (k, dim)."""
-
-    def __call__(self, points: Array, /) -> Array: ...
-
-    def gradient(self, points: Array, /) -> Array: ...
-
-
 class Estimate(NamedTuple):
-    """A noisy method's best guess, which stands in the result instead of the luckiest draw."""
+    """A noisy method's best guess, which stands in the result instead of the luckiest draw.
+
+    Its outputs are on the archive's scale and in its columns.
+    """
 
     x: Array
     value: float
-    constraints: Array
+    inequalities: Array
+    equalities: Array | None = None
+    residuals: Array | None = None
+    error: float = float("nan")
+    """The standard error of `value`."""
 
 
-@dataclass(eq=False)
-class Space:
-    """All that a method knows of the problem. Points are scaled, and lack the fixed variables."""
+class Jacobian(NamedTuple):
+    """The residuals' derivatives at the best point of a fit, by the scaled variables."""
 
-    lower: Array
-    """Zeros, except that a local method's variable may have no bound on this side."""
-    upper: Array
-    """Ones, with the same exception."""
-    scale: Array
-    """The user's units (or their logarithm's) in one unit here."""
-    x0: Array | None
-    """The start, which the driver evaluates with the first batch. A local method always has one."""
-    rng: np.random.Generator
-    archive: Archive
-    target: float | None = None
-    batch_size: int = 1
-    """How many new points a batch needs to keep the workers busy."""
-    constrained: bool = False
+    matrix: Array
+    """Shape (residuals, dim). An integer variable's column is NaN."""
+    errors: Array
+    """For each column, the estimated norm of its error."""
+    rough: bool
+    """It comes from the descent's scattered points, since the run ended before its differences."""
 
-    surrogate: Callable[[], Model | None] | None = None
-    """Set by the method: builds the model of the values that goes into a result."""
-    noisy: bool = False
-    """Set by the method: a point that is yielded again is evaluated again."""
-    estimate: Estimate | None = None
-    """Set by a noisy method."""
 
-    @property
-    def dim(self) -> int:
-        return len(self.lower)
+def _nothing() -> None:
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A method at work: its strands, and what it reports. Asking for a report changes nothing."""
+
+    main: Steps[Stop]
+    """Its points go first, and the run ends when it does."""
+    spare: Callable[[], Steps[object] | None] = _nothing
+    """A new strand, for a worker that is free while every strand waits; None if none would help."""
+    surrogate: Callable[[], Model | None] = _nothing
+    """Builds the model of the archive's values that goes into a result."""
+    estimate: Callable[[], Estimate | None] = _nothing
+    """The answer so far of a noisy run. It is asked for after each evaluation, so it is cheap."""
+    jacobian: Callable[[], Jacobian | None] = _nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +127,11 @@ class Method(Generic[OptionsT]):
 
     name: str
     options: type[OptionsT]
-    search: Callable[[Space, OptionsT], Search]
+    search: Callable[[Space, OptionsT], Search | Steps[Stop]]
+    """A method with one strand and no reports may simply be that strand."""
     local: bool = False
-    """A local method takes constraints and infinite bounds, and fails if its budget runs out."""
+    """A local method takes infinite bounds, and fails if its budget runs out."""
+
+    def start(self, space: Space, options: OptionsT) -> Search:
+        search = self.search(space, options)
+        return search if isinstance(search, Search) else Search(search)

@@ -63,7 +63,28 @@ class MethodOptions:
         None, "How many points to propose at once; unless set, the number of workers.", minimum=1
     )
 
+    noisy: bool = option(
+        False, "The same point gives different values. Any of the noise options implies this."
+    )
+    noise: float | None = option(
+        None,
+        "The standard error of one value of `fun`, or of each residual; unless set, estimated.",
+        minimum=0,
+        below=math.inf,
+    )
+    constraint_noise: float | tuple[float, ...] | None = option(
+        None,
+        "The same for the constraints: one number, or one for each inequality and then equality.",
+        minimum=0,
+        below=math.inf,
+    )
+
     _paper: ClassVar[Mapping[str, object]] = {}
+
+    @property
+    def _stochastic(self) -> bool:
+        """Whether a point that is yielded again is evaluated again."""
+        return self.noisy or (self.noise, self.constraint_noise) != (None, None)
 
     @classmethod
     def paper(cls, **changes: Any) -> Self:

@@ -13,7 +13,7 @@ import scipy.optimize as so
 
 from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Search, Space
+from dfo_shared.method import Method, Space, Steps, Stop
 from dfo_shared.options import MethodOptions
 from dfo_shared.run.solver import Solver
 from scoring.suites import Finished, Solve, Task
@@ -39,7 +39,7 @@ def ours(package: str, options: dict[str, object], task: Task) -> None:
 def polish(radius: float, task: Task) -> None:
     """The shared polish alone: from the start or the centre, then from random points."""
 
-    def search(space: Space, options: MethodOptions) -> Search:
+    def search(space: Space, options: MethodOptions) -> Steps[Stop]:
         polisher, start = Polisher(space), space.x0
         while True:
             yield from polisher.descend(start, radius)

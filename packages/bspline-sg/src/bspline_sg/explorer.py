@@ -26,7 +26,7 @@ class Explorer:
         self._start = first_grid(space.dim, options, level)
         self._least_half = (options.tol or 0) * 2 ** (level - 1)  # its steps are then `tol`
         self._main = Refinement(self._start, self._start.bounds, options)
-        space.surrogate = self._main.surrogate
+        self.surrogate = self._main.surrogate
 
     def begin(self) -> Steps[Array]:
         """Evaluate the main grid's first points."""

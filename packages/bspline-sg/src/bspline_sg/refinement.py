@@ -53,7 +53,7 @@ class Refinement:
 
     def begin(self) -> Steps[None]:
         """Evaluate the starting grid."""
-        self.values = yield self.points
+        self.values = (yield self.points).values
 
     def grow(self, size: int, riders: Array | None = None) -> Steps[None]:
         """Refine the points of best quality, until about `size` points are new.
@@ -66,7 +66,7 @@ class Refinement:
         self._ranked, self.full = len(self), self.full or len(shares) < count
         points = in_box(spaced(shares, self._options.spacing), self.bounds)
         if len(riders) + len(points):
-            values = yield np.vstack([riders, points])
+            values = (yield np.vstack([riders, points])).values
             self.points = np.vstack([self.points, points])
             self.values = np.append(self.values, values[len(riders) :])
 

@@ -6,36 +6,34 @@ import numpy as np
 
 from bspline_sg.basis import checked_degrees
 from bspline_sg.candidates import applicable, candidate_count, candidates
-from bspline_sg.explorer import Explorer
+from bspline_sg.default import default_search
 from bspline_sg.options import Options
 from bspline_sg.refinement import Refinement, first_grid
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Search, Space, Stop
+from dfo_shared.method import Method, Search, Space, Steps, Stop
 from dfo_shared.models.values import tamed
-from dfo_shared.restarts.boxes import Boxes
 
 
 def search(space: Space, options: Options) -> Search:
     """Run the mode that `options` ask for."""
-    if options.as_published:
-        return published(space, options)
     checked_degrees(options.degree, space.dim)
-    return Boxes(space, options, Explorer(space, options)).run()
+    if not options.as_published:
+        return default_search(space, options)
+    start = first_grid(space.dim, options, options.initial_level)
+    grid = Refinement(start, start.bounds, options)
+    return Search(published(space, options, grid), surrogate=grid.surrogate)
 
 
-def published(space: Space, options: Options) -> Search:
+def published(space: Space, options: Options, grid: Refinement) -> Steps[Stop]:
     """Section 4.2: generate the grid, hierarchise, and minimise the surrogate."""
     smooth = min(checked_degrees(options.degree, space.dim)) > 1
     optimizers = applicable(options.optimizers, smooth)
     reserved = candidate_count(optimizers) + (space.x0 is not None)
-    start = first_grid(space.dim, options, options.initial_level)
-    if len(start) + reserved > options.n_points:
+    if len(grid.points) + reserved > options.n_points:
         raise ValueError(
             f"option 'n_points' is {options.n_points}, but the first grid and the surrogate's "
-            f"minima need {len(start) + reserved:,}; raise it, or lower `initial_level`"
+            f"minima need {len(grid.points) + reserved:,}; raise it, or lower `initial_level`"
         )
-    grid = Refinement(start, start.bounds, options)
-    space.surrogate = grid.surrogate
 
     # Step 1: n <= N - c points by the Novak-Ritter criterion.
     yield from grid.begin()

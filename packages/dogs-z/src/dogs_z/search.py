@@ -7,16 +7,16 @@ import numpy as np
 from dfo_shared.arrays import Array
 from dfo_shared.kernels.polyharmonic import Cubic
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Search, Space, Stop
+from dfo_shared.method import Method, Search, Space, Steps, Stop
 from dfo_shared.models.values import tamed
 from dogs_z.dataset import Dataset
+from dogs_z.default import default_search
 from dogs_z.grid import Grid, corners
 from dogs_z.iteration import Kind, Step, step_off_grid, step_on_grid, trust_restricted
 from dogs_z.limits import check_problem
 from dogs_z.options import Options
 from dogs_z.search_functions import SearchFunction, WithoutTarget, WithTarget
 from dogs_z.spline import MAX_POINTS, Spline, Surrogate
-from dogs_z.tuned import Tuned
 from dogs_z.uncertainty import minimise, thorough_starts
 
 _LAST_LEVEL = 8  # Section 6.1.
@@ -26,9 +26,10 @@ _SUPPORT_PER_EVALUATION = 10
 
 def search(space: Space, options: Options) -> Search:
     check_problem(space, options)
-    loop = Published(space, options) if options.as_published else Tuned(space, options)
-    space.surrogate = lambda: Surrogate.through(space.archive, loop.widths)
-    return (yield from loop.run())
+    if not options.as_published:
+        return default_search(space, options)
+    loop = Published(space, options)
+    return Search(loop.run(), surrogate=lambda: Surrogate.through(space.archive, loop.widths))
 
 
 class Published:
@@ -46,7 +47,7 @@ class Published:
     def widths(self) -> Array:
         return self.grid.widths
 
-    def run(self) -> Search:
+    def run(self) -> Steps[Stop]:
         archive, data = self.space.archive, self.data
         yield self._initial_points()  # Step 0.
         while True:
@@ -103,7 +104,7 @@ class Published:
         # Eq. (32) has K grow like L, but the limit below Eq. (34) and the authors' code double it.
         return WithoutTarget(2.0 ** (level - options.level) * curvature, level * slope)
 
-    def _finish(self) -> Search:
+    def _finish(self) -> Steps[Stop]:
         if self.options.polish:
             polisher = Polisher(self.space, self.options.tol)
             yield from polisher.descend(self.space.archive.best().x, 1 / self.grid.counts.max())

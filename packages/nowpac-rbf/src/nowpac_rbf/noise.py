@@ -3,7 +3,7 @@
 import numpy as np
 
 from dfo_shared.arrays import Array, Indices
-from dfo_shared.method import Space, Steps
+from dfo_shared.method import Estimate, Space, Steps
 from nowpac_rbf.options import Options
 from nowpac_rbf.region import Mask, Samples, modelled
 from nowpac_rbf.risk import estimate, least_samples
@@ -19,11 +19,11 @@ class NoisySamples(Samples):
         risky = options.constraint_risk != "mean" or options.constraint_noise is not None
         if risky and not space.constrained:
             raise ValueError("`constraint_noise` and `constraint_risk` need constraints")
-        noise, declared = options.constraint_noise, space.archive.constraints.shape[1]
+        noise, declared = options.constraint_noise, space.archive.inequalities.shape[1]
         # Only an evaluation tells how many rows SciPy's forms add, so a surplus shows later.
         if isinstance(noise, tuple) and len(noise) < declared:
             raise _wrong_count(noise, declared)
-        space.noisy = True
+        self.estimate: Estimate | None = None
         self._options = options
         self.repeats = least_samples(options)
         self._row_of: dict[bytes, int] = {}
@@ -35,10 +35,9 @@ class NoisySamples(Samples):
 
     def evaluate(self, points: Array) -> Steps[Indices]:
         """Have each point evaluated `repeats` times, and return their rows."""
-        yield np.repeat(points, self.repeats, axis=0)
+        found = yield np.repeat(points, self.repeats, axis=0)
         self.refresh()
-        archive = self.space.archive
-        asked = archive.points[archive.latest[:: self.repeats]]
+        asked = found.points[:: self.repeats]
         return np.array([self._row_of[point.tobytes()] for point in asked])
 
     @property
@@ -64,7 +63,7 @@ class NoisySamples(Samples):
 
     def refresh(self) -> None:
         archive, options = self.space.archive, self._options
-        width = 1 + archive.constraints.shape[1]
+        width = 1 + archive.inequalities.shape[1]
         changed = set()
         for index in range(self._filed, len(archive)):
             row = self._row_of.setdefault(archive.points[index].tobytes(), len(self._draws))
@@ -75,7 +74,7 @@ class NoisySamples(Samples):
         self._filed = len(archive)
         for row in changed:
             indices = self._draws[row]
-            draws = np.column_stack([archive.values[indices], archive.constraints[indices]])
+            draws = np.column_stack([archive.values[indices], archive.inequalities[indices]])
             if len(draws := draws[modelled(draws, len(draws), cliffs=False)]):
                 objective = estimate(draws[:, :1], options.risk, options)
                 constraints = estimate(draws[:, 1:], options.constraint_risk, options)

@@ -21,21 +21,6 @@ class Options(MethodOptions):
         0.1, "The first radius, unless `tol` is larger.", above=0, below=math.inf
     )
 
-    noisy: bool = option(
-        False, "Calls at one point differ. Any of the noise and risk options implies this."
-    )
-    noise: float | None = option(
-        None,
-        "The standard error of one value of `fun`; unless set, estimated from repeats.",
-        minimum=0,
-        below=math.inf,
-    )
-    constraint_noise: float | tuple[float, ...] | None = option(
-        None,
-        "The same for the constraints: one number, or one for each inequality.",
-        minimum=0,
-        below=math.inf,
-    )
     samples: int | None = option(
         None, "The fewest calls at each point; unless set, what the risk needs.", minimum=1
     )
@@ -123,8 +108,8 @@ class Options(MethodOptions):
 
     @property
     def _stochastic(self) -> bool:
-        given = (self.noise, self.constraint_noise, self.samples) != (None, None, None)
-        return self.noisy or given or (self.risk, self.constraint_risk) != ("mean", "mean")
+        risky = (self.risk, self.constraint_risk) != ("mean", "mean")
+        return super()._stochastic or self.samples is not None or risky
 
     @property
     def _exponent(self) -> float:

@@ -28,9 +28,9 @@ class Samples:
 
     def evaluate(self, points: Array) -> Steps[Indices]:
         """Have the points evaluated, and return their rows."""
-        yield points
+        found = yield points
         self.refresh()
-        return self.space.archive.latest
+        return found.rows
 
     def best(self, rows: Indices | None = None) -> int:
         """The lowest feasible row, or else the least violating, of these or of all good rows."""
@@ -51,7 +51,7 @@ class Samples:
         """Catch up with the archive."""
         archive = self.space.archive
         self.points = archive.points
-        self.table = np.column_stack([archive.values, archive.constraints])
+        self.table = np.column_stack([archive.values, archive.inequalities])
         self.good = modelled(self.table, self.space.dim)
         self.good &= ~_off_plateaus(self.table[:, 1:], self.good, self.space.dim)
 

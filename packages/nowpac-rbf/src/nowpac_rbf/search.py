@@ -83,9 +83,16 @@ def search(space: Space, options: Options) -> Search:
             f"a first model in {space.dim:,} variables needs {space.dim + 1:,} points; "
             f"nowpac-rbf is limited to {_MAX_DIM} variables"
         )
-    tol = options.tol or (1e-6 if options.as_published else 1e-8)
     samples = NoisySamples(space, options) if options._stochastic else Samples(space)
-    space.surrogate = lambda: surrogate_of(samples)
+    return Search(
+        _run(samples, options),
+        surrogate=lambda: surrogate_of(samples),
+        estimate=lambda: samples.estimate if isinstance(samples, NoisySamples) else None,
+    )
+
+
+def _run(samples: Samples, options: Options) -> Steps[Stop]:
+    space, tol = samples.space, options.tol or (1e-6 if options.as_published else 1e-8)
     region = yield from first_region(samples, max(options.radius, tol))
     if region is None:
         return Stop("no point near x0 could be evaluated", success=False)

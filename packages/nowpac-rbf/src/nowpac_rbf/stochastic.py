@@ -120,7 +120,7 @@ def _announce(region: Region, samples: NoisySamples) -> None:
     if not samples.is_feasible(best):
         best = samples.best(np.flatnonzero(samples.trusted))
     values = samples.table[best].copy()
-    region.space.estimate = Estimate(samples.points[best].copy(), float(values[0]), values[1:])
+    samples.estimate = Estimate(samples.points[best].copy(), float(values[0]), values[1:])
 
 
 def _floor(region: Region, posterior: Posterior, step: Step, repeats: int, paper: bool) -> float:

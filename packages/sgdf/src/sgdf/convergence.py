@@ -32,8 +32,8 @@ class Convergence:
         point = yield from evaluate(start)
         bottom = yield from _converge(self._space, point, reach, self._tol, fussy)
         if bottom is None:
-            return Minimum(*point)
-        self.minima.append(Minimum(*bottom))
+            return Minimum(point.x, point.value)
+        self.minima.append(Minimum(bottom.x, bottom.value))
         return self.minima[-1]
 
 
@@ -42,7 +42,7 @@ def _converge(space: Space, x: Point, reach: float, tol: float, fussy: bool) -> 
     ceiling, least_bend = x.value, math.inf
     while reach >= tol and math.isfinite(x.value):
         star = Star.around(x.x, reach, None if model is None else model.hessian)
-        values = yield star.nodes
+        values = (yield star.nodes).values
         # The highest sound value so far tells a penalty from the walls of a deep minimum.
         values = np.where(usable(np.append(values, ceiling))[:-1], values, np.nan)
         ceiling = np.fmax.reduce(values, initial=ceiling)

@@ -30,7 +30,7 @@ def greedy_search(x: Point, towards: Array, step: float, tol: float, width: int)
     y = yield from _advance(towards, step * direction, width)
     lengths = takewhile(lambda length: 2 * length >= tol, (step / 2**k for k in count(1)))
     for batch in _batches(filter(_is_feasible, (y.x + s * direction for s in lengths)), width):
-        values = yield batch
+        values = (yield batch).values
         if (better := np.flatnonzero(values < y.value)).size:
             return lowest(x, Point(batch[better[0]], float(values[better[0]])))
     return lowest(x, y)
@@ -40,7 +40,7 @@ def _advance(start: Array, step: Array, width: int) -> Steps[Point]:
     """The last of start + k step before the value rises or the box ends."""
     y = Point(start, math.inf)
     for batch in _batches(takewhile(_is_feasible, (start + k * step for k in count())), width):
-        values = yield batch
+        values = (yield batch).values
         for point, value in zip(batch, values, strict=True):
             if not value <= y.value:
                 return y
@@ -69,7 +69,7 @@ def parabolic_search(x: Point, step: Array, slope: float, width: int) -> Steps[P
     trials = _MULTIPLES[:width]
     for _ in range(3 * _PATIENCE):
         points = np.clip(x.x + trials[:, None] * step, 0, 1)
-        values = yield points
+        values = (yield points).values
         for t, point, value in zip(trials.tolist(), points, values.tolist(), strict=True):
             seen[t] = Point(point, math.inf if math.isnan(value) else value)
         ts = sorted(seen)

@@ -62,7 +62,7 @@ class Prober:
             turn = np.linalg.qr(self._space.rng.standard_normal((dim, dim)))[0]
             offsets = rule.nodes @ turn
             nodes = np.clip(x + reach / NODE * offsets @ shape, 0, 1)
-            values = yield nodes
+            values = (yield nodes).values
             # The first centre is left out: a probe that starts at a minimum is after another.
             first = int(step == 1)
             best = lowest(best, Point.best_of(nodes[first:], values[first:]))

@@ -3,22 +3,22 @@
 import numpy as np
 
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Search, Space, Stop, evaluate
+from dfo_shared.method import Method, Search, Space, Steps, Stop, evaluate
+from sgdf.default import default_search
 from sgdf.gravity import Rule, radius_holding
 from sgdf.line_search import LEAST_TOL, greedy_search, lowest
 from sgdf.options import Options
-from sgdf.restarts import Restarts
 from sgdf.starts import survey
 from sgdf.weights import WEIGHTINGS
 
 
 def search(space: Space, options: Options) -> Search:
     if options.as_published:
-        return (yield from published(space, options))
-    return (yield from Restarts(space, options).run())
+        return Search(published(space, options))
+    return default_search(space, options)
 
 
-def published(space: Space, options: Options) -> Search:
+def published(space: Space, options: Options) -> Steps[Stop]:
     """Algorithm 1. The numbers in the comments are its lines."""
     rule = Rule.of(space.dim, options.level)
     weigh = WEIGHTINGS[options.weighting]
@@ -35,7 +35,7 @@ def published(space: Space, options: Options) -> Search:
         density = weights[-1] / rule.masses(weights[:-1]).sum()  # Integrates to 1 over the cube.
         radius = radius_holding(alpha, x.x, density)  # 6
         if radius >= tol:
-            values = yield x.x + radius * rule.nodes  # 7
+            values = (yield x.x + radius * rule.nodes).values  # 7
             y = x.x + radius * rule.centre_of_gravity(weigh(values))  # 8
             z = yield from greedy_search(x, y, options.step, tol, space.batch_size)  # 9
         if np.linalg.norm(z.x - x.x) < tol:  # 10

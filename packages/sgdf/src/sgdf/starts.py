@@ -29,7 +29,7 @@ def survey(space: Space, rule: Rule, weigh: Weighting) -> Steps[Survey]:
     given = Point(nodes[0], math.inf)
     if len(archive):
         given = archive.best()
-    values = yield nodes
+    values = (yield nodes).values
     if space.x0 is not None:
         given = lowest((yield from evaluate(space.x0)), given)
     return Survey(values, 0.5 + 0.5 * rule.centre_of_gravity(weigh(values)), given)

@@ -41,7 +41,7 @@ class Patch:
     def sample(self, rows: Indices, ahead: Array | None = None) -> Steps[None]:
         """Evaluate some grid points and add their terms. Other points may go `ahead` of them."""
         points = self.points(rows) if ahead is None else np.vstack([ahead, self.points(rows)])
-        self.values[rows] = (yield points)[len(points) - len(rows) :]
+        self.values[rows] = (yield points).values[len(points) - len(rows) :]
         self.sampled[rows] = True
         data = np.full(len(self.grid), np.nan)
         data[self.sampled] = _scaled(tamed(self.values[self.sampled]))

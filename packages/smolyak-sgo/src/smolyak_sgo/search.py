@@ -1,14 +1,13 @@
 """The outer loop of Kieslich, Boukouvala and Floudas (2018), and the way into the default."""
 
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Search, Space, Stop
-from dfo_shared.restarts.boxes import Boxes
+from dfo_shared.method import Method, Search, Space, Steps, Stop
 from smolyak_sgo.box import Box
+from smolyak_sgo.default import default_search
 from smolyak_sgo.hierarchy import check_size, level_for
 from smolyak_sgo.options import Options
 from smolyak_sgo.patch import Patch
 from smolyak_sgo.refinement import refine
-from smolyak_sgo.sketches import Sketches
 
 
 def search(space: Space, options: Options) -> Search:
@@ -21,15 +20,14 @@ def search(space: Space, options: Options) -> Search:
     )
     check_size(space.dim, level, "max_level" if level > options.initial_level else "initial_level")
     if options.as_published:
-        return published(space, options, level)
-    return Boxes(space, options, Sketches(space, options, level)).run()
+        whole = Patch(Box.unit(space.dim), level)
+        return Search(published(space, options, whole), surrogate=whole.surrogate)
+    return default_search(space, options, level)
 
 
-def published(space: Space, options: Options, level: int) -> Search:
+def published(space: Space, options: Options, patch: Patch) -> Steps[Stop]:
     """Figure 11: fit a box, minimise the fit, shrink the box around the incumbent."""
-    patch = Patch(Box.unit(space.dim), level)
-    space.surrogate = patch.surrogate
-    volume = 1.0
+    volume, level = 1.0, patch.grid.level
     while True:
         yield from refine(patch, options, space.batch_size)
         yield patch.minima()

@@ -1,7 +1,6 @@
 """The default's grids: each box is fitted only as well as its next move needs."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from dfo_shared.method import Space, Steps
 from smolyak_sgo.box import Box
 from smolyak_sgo.hierarchy import level_for
 from smolyak_sgo.options import Options
-from smolyak_sgo.overview import overview
 from smolyak_sgo.patch import Patch
 
 _FIRST_RADIUS = 0.2
@@ -29,7 +27,6 @@ class Sketches:
         self._space, self._options, self._level = space, options, level
         whole_level = options.max_level or max(level, level_for(space.dim, _WHOLE_SIZE))
         self._whole = Patch(Box.unit(space.dim), whole_level)
-        space.surrogate = partial(overview, space)
 
     def begin(self) -> Steps[Array]:
         """Search a box about `x0`, or else the best known point, or else the centre."""

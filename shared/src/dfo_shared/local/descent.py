@@ -155,7 +155,7 @@ class Descent:
             directions = np.linalg.qr(rng.standard_normal((dim, min(dim, idle))))[0].T
             extra = around + spread * rng.uniform(0.3, 1, (len(directions), 1)) * directions
             points = np.vstack([points, self.region.points(extra, mirrored=True)])
-        values = yield points
+        values = (yield points).values
         for point, value in zip(points, values, strict=True):
             if value < self.value:
                 self.region.centre, self.value = point, float(value)

@@ -55,8 +55,9 @@ class Polisher:
         """
         space = self._space
         start = np.clip(start, space.lower, space.upper)
-        value = float((yield start[None])[0])
-        if not usable(space.archive.values)[space.archive.latest[0]]:
+        found = yield start[None]
+        value = float(found.values[0])
+        if not usable(space.archive.values)[found.rows[0]]:
             return Minimum(start, value)
         best = space.archive.best().value
         descent = Descent(space, start, value, max(radius, self._tol), self._tol)

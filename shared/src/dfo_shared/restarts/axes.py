@@ -21,7 +21,7 @@ def is_additive(points: Array) -> Steps[bool]:
 
     That is a centre and, in any order, a point on either side of it along each axis.
     """
-    values = yield points
+    values = (yield points).values
     centre = np.median(points, axis=0)
     moved = points != centre
     if not np.isfinite(values).all() or moved.any(axis=1).all():
@@ -46,7 +46,7 @@ def search_axes(x: Point, tol: float) -> Steps[Point]:
     while idle < _PATIENCE:
         points = np.tile(x.x, (*trials.shape, 1))
         points[axes, :, axes] = trials
-        values = yield points.reshape(-1, dim)
+        values = (yield points.reshape(-1, dim)).values
         if np.isnan(values).any():
             break
         positions = np.hstack([positions, trials])

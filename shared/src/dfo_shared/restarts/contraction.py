@@ -24,8 +24,7 @@ class Contraction:
     def descend(self, start: Array, radius: float) -> Steps[Minimum]:
         """Follow the best point from box to box, until it settles, or is known or hopeless."""
         archive = self._archive
-        yield start[None]
-        row, converged = int(archive.latest[0]), True
+        row, converged = int((yield start[None]).rows[0]), True
         while radius >= self._tol:
             first, centre = len(archive), archive.points[row].copy()
             yield from self._survey(centre, radius)

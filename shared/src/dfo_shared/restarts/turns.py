@@ -76,7 +76,7 @@ class Turns:
         space, best = self._space, self._space.archive.best()
         direction = np.abs(space.rng.standard_normal(space.dim)) * np.where(best.x < 0.5, 1, -1)
         lengths = np.linspace(0.02, 0.15, max(6, space.batch_size)) / np.linalg.norm(direction)
-        values = yield best.x + lengths[:, None] * direction
+        values = (yield best.x + lengths[:, None] * direction).values
         self._ripples = float((np.diff(values, prepend=best.value) < 0).any())
         self._charged = [_HANDICAP * space.dim / move.share(self._ripples) for move in self._moves]
         self._charged[0] *= self._ripples

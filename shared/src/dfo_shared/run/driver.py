@@ -11,15 +11,8 @@ from dfo_shared.journal.file import Journal
 from dfo_shared.journal.format import Entry
 from dfo_shared.method import Search, Space, Steps, Stop
 from dfo_shared.problem.evaluation import Outcome
-from dfo_shared.problem.result import (
-    Ending,
-    Record,
-    Result,
-    Status,
-    Surrogate,
-    history_of,
-    result_of,
-)
+from dfo_shared.problem.result import Ending, Record, Result, Status, history_of, result_of
+from dfo_shared.problem.surrogate import Surrogate
 from dfo_shared.run.ledger import Ledger, Trial
 from dfo_shared.run.numerics import solver_numerics
 from dfo_shared.run.replay import Replay
@@ -52,7 +45,6 @@ class Driver:
         self.space = Space(
             lower=box.unit_lower.copy(),
             upper=box.unit_upper.copy(),
-            scale=box.scale.copy(),
             x0=None if box.x0 is None else box.to_unit(box.x0),
             rng=np.random.default_rng(setup.seed),
             archive=self.ledger.archive,
@@ -67,9 +59,12 @@ class Driver:
         self._deadline = time.monotonic() + setup.max_time
         self._batch: list[Trial] = []
         self._untold = 0
-        self._batches = self._new_batches(
-            setup.method.search(self.space, setup.options) if box.dim else _only_point()
-        )
+        self._noisy = setup.options._stochastic
+        with solver_numerics():
+            self._search = (
+                setup.method.start(self.space, setup.options) if box.dim else Search(_only_point())
+            )
+        self._batches = self._new_batches(self._search.main)
         self._advance()
         self._adopt(self._replay.rest())
 
@@ -130,9 +125,9 @@ class Driver:
 
     def result(self) -> Result:
         result = self._bare_result()
-        if self.space.surrogate is not None and np.isfinite(self.space.archive.values).any():
+        if np.isfinite(self.space.archive.values).any():
             with solver_numerics():
-                model = self.space.surrogate()
+                model = self._search.surrogate()
             result.surrogate = None if model is None else Surrogate(model, self.setup.box)
         return result
 
@@ -153,9 +148,9 @@ class Driver:
             raise
 
     def _estimate(self) -> Record | None:
-        if (estimate := self.space.estimate) is None:
+        if (estimate := self._search.estimate()) is None:
             return None
-        constraints = estimate.constraints if self.space.constrained else None
+        constraints = estimate.inequalities if self.space.constrained else None
         x = self._to_user(estimate.x[None])[0]
         return Record(x, Outcome(float(estimate.value), constraints))
 
@@ -184,7 +179,7 @@ class Driver:
                 return
             self._file_batch()
 
-    def _new_batches(self, search: Search) -> Iterator[list[Trial]]:
+    def _new_batches(self, search: Steps[Stop]) -> Iterator[list[Trial]]:
         """The method's batches, less the points already seen and those past the budget."""
         ledger, archive, values, idle = self.ledger, self.space.archive, None, 0
         while idle < _IDLE_BATCHES:
@@ -209,8 +204,7 @@ class Driver:
             rows = [source.row if isinstance(source, Trial) else source for source in sources]
             idle = idle + 1 if not trials and ledger.unasked.isdisjoint(rows) else 0
             ledger.unasked.difference_update(rows)
-            archive.latest = np.array(rows, np.intp)
-            values = archive.values[archive.latest]
+            values = archive.evaluations(np.array(rows, np.intp))
         self.stop(Status.STALLED, "the method finds no new point to evaluate")
 
     def _sift(self, unit: Array, first: bool) -> tuple[list[Trial], list[Trial | int]]:
@@ -227,7 +221,7 @@ class Driver:
         fresh: dict[bytes, Trial] = {}
         for x, scaled in zip(self._to_user(unit), unit, strict=True):
             key = x.tobytes()
-            source = None if space.noisy else fresh.get(key) or self.ledger.row_of(key, scaled)
+            source = None if self._noisy else fresh.get(key) or self.ledger.row_of(key, scaled)
             if source is None:
                 source = fresh[key] = Trial(x, scaled)
                 trials.append(source)
@@ -269,7 +263,7 @@ class Driver:
     def _check_goals(self) -> None:
         target = self.setup.target
         # One lucky draw of a noisy function does not meet a target.
-        if target is not None and (self.space.estimate is not None or not self.space.noisy):
+        if target is not None and (self._estimate() is not None or not self._noisy):
             best = self.best
             if best is not None and best.merit <= (0.0, target):
                 self.stop(Status.TARGET, f"a value at or below the target of {target:g} was found")

@@ -7,7 +7,7 @@ import numpy as np
 
 from dfo_shared.archive import Point
 from dfo_shared.local.polish import Descents, Polisher
-from dfo_shared.method import Space, Steps, evaluate
+from dfo_shared.method import Search, Space, Steps, evaluate
 from dfo_shared.restarts.axes import is_additive, search_axes
 from dfo_shared.restarts.gaps import gap
 from dfo_shared.restarts.turns import Move, Turns, far_move
@@ -26,6 +26,10 @@ _WIDE = 0.55
 _SCOUT = 0.2
 _FIRST_DESCENT = 0.2
 _LATER_DESCENT = 0.15
+
+
+def default_search(space: Space, options: Options) -> Search:
+    return Search(Restarts(space, options).run())
 
 
 class Restarts:

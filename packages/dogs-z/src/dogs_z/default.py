@@ -16,6 +16,7 @@ from dogs_z.landscape import Landscape
 from dogs_z.options import Options
 from dogs_z.restarts import in_new_basin, voids
 from dogs_z.search_functions import WithTarget
+from dogs_z.spline import Surrogate
 from dogs_z.uncertainty import Samples, minimise
 
 # The targets take turns to lie this far below the best value, on a scale where the values span 1.
@@ -34,6 +35,11 @@ _RADIUS = 0.2
 _SMALLEST_RADIUS = 0.02
 
 
+def default_search(space: Space, options: Options) -> Search:
+    loop = Tuned(space, options)
+    return Search(loop.run(), surrogate=lambda: Surrogate.through(space.archive, loop.widths))
+
+
 class Tuned:
     """The default's loop and its state."""
 
@@ -49,7 +55,7 @@ class Tuned:
     def widths(self) -> Array:
         return self.landscape.data.widths
 
-    def run(self) -> Search:
+    def run(self) -> Steps[Stop]:
         space, archive = self.space, self.space.archive
         # With only the corners in S, e is largest at the centre.
         yield (np.full(space.dim, 0.5) if space.x0 is None else space.x0)[None]
@@ -67,7 +73,7 @@ class Tuned:
     def _scout(self) -> Steps[None]:
         """Descend from a void."""
         points = self._voids()
-        yield from self.polisher.descend(Point.best_of(points, (yield points)).x, _RADIUS)
+        yield from self.polisher.descend(Point.best_of(points, (yield points).values).x, _RADIUS)
 
     def _explore(self) -> Steps[None]:
         """Run Algorithm 2, and descend from one of its points that lies in a new basin."""
@@ -85,7 +91,7 @@ class Tuned:
             for depth in itertools.islice(self.depths, space.batch_size):
                 data.add_pending(self._point(landscape.aimed(depth)))
             best = space.archive.best().value
-            values = yield data.pending
+            values = (yield data.pending).values
             idle = idle // 2 if (values < best).any() else idle + len(values)
 
     def _point(self, function: WithTarget) -> Array:
