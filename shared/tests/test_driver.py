@@ -192,7 +192,10 @@ def test_scipys_infinite_limits_and_a_lone_pair_in_an_array_are_taken():
     [
         ({"options": {"maxfev": 3}}, "give it to minimize, as max_evals="),
         ({"options": {"journal": "run.jsonl"}}, "give it to minimize, as journal="),
-        ({"options": {"rhobeg": 1}}, "it has as_published, batch_size, paper, polish, tol"),
+        (
+            {"options": {"rhobeg": 1}},
+            "it has as_published, batch_size, constraint_noise, noise, noisy, paper, polish, tol",
+        ),
         ({"bounds": [0.5, 0.5]}, "a start goes in x0"),
     ],
 )
