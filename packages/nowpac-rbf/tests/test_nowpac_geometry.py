@@ -1,9 +1,11 @@
-"""The four measures of Algorithm 2, each on nodes with a known answer."""
+"""The measures of Algorithm 2, each on nodes with a known answer."""
 
 import numpy as np
 import pytest
+from scipy.linalg import null_space
 
 from nowpac_rbf import geometry
+from nowpac_rbf.rbf import Basis, squared_distances, tau
 from nowpac_rbf.subproblem import Limits
 
 CORNER = np.array([[0.0, 0], [1, 0], [0, 1]])
@@ -75,3 +77,31 @@ def test_an_improvement_lies_in_the_region_and_the_box(measure):
     step = measured(measure, np.array([[0.0, 0], [1, 0], [0.9, 0.05]]), lower=-0.2).step
     assert np.linalg.norm(step) <= 1 + 1e-9
     assert step.min() >= -0.2
+
+
+def test_equation_4_9_leaves_the_span_of_nodes_that_lack_a_direction():
+    # The largest hole is at (-1, 0), on the line of the nodes.
+    worst = measured(geometry.fillwidth, np.array([[0.0, 0], [1, 0], [0.5, 0.001]]))
+    assert abs(worst.step[1]) >= 0.89
+
+
+@pytest.mark.parametrize(
+    "basis",
+    [Basis("gaussian", 1, 0, -1), Basis("gaussian", 1, 0, 1), Basis("polyharmonic", 1, 2, 1)],
+    ids=str,
+)
+def test_tau_is_the_last_pivot_of_the_extended_cholesky_factor(basis):
+    nodes, steps = np.random.default_rng(0).uniform(-1, 1, (2, 6, 2))
+    for step, found in zip(steps, tau(basis, nodes, steps), strict=True):
+        extended = np.vstack([nodes, step])
+        old = np.vstack([null_space(basis.monomials(nodes).T), np.zeros(6 - 3 * (basis.tail > 0))])
+        null = np.hstack([old, null_space(np.vstack([basis.monomials(extended).T, old.T]))])
+        kernel = basis(squared_distances(extended, extended))
+        assert found == pytest.approx(np.linalg.cholesky(null.T @ kernel @ null)[-1, -1])
+
+
+def test_tau_ranks_points_as_the_distance_to_the_nodes_does_as_in_section_5_5():
+    rng = np.random.default_rng(0)
+    nodes, steps = rng.uniform(-1, 1, (8, 2)), rng.uniform(-1, 1, (500, 2))
+    distances = np.sqrt(squared_distances(steps, nodes).min(axis=1))
+    assert np.corrcoef(tau(Basis("polyharmonic", 1, 2, 1), nodes, steps), distances)[0, 1] > 0.8

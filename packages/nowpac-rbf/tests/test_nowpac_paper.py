@@ -60,6 +60,20 @@ def test_quadratics_match_table_5_1(tol, calls, error):
     assert result.nfev <= 1.25 * calls
 
 
+@pytest.mark.parametrize(
+    ("tol", "calls", "error"), [(1e-3, 50, 4.52e-13), (1e-4, 62, 5.27e-14), (1e-5, 78, 1.27e-16)]
+)
+def test_the_gaussian_rbf_matches_table_5_1(tol, calls, error):
+    options = Options.paper(model="gaussian", tol=tol)
+    runs = [
+        nowpac_rbf.minimize(rosenbrock, None, x0=[1.5, 1.5], seed=seed, options=options)
+        for seed in range(3)
+    ]
+    assert all(run.success and run.nfev <= calls for run in runs)
+    # The error in f is the square of that in x: this is one digit of x.
+    assert np.median([run.fun for run in runs]) <= 100 * error
+
+
 @pytest.mark.parametrize("number", TABLE_5_2)
 def test_quadratics_reach_the_accuracy_of_table_5_2_in_as_few_calls(number):
     calls, error = TABLE_5_2[number]
@@ -84,6 +98,8 @@ def test_the_gaussian_rbf_solves_the_problems_on_which_the_thesis_stalls(number)
         {"model": "polyharmonic", "exponent": 2},
         {"model": "gaussian", "geometry": "hull"},
         {"model": "gaussian", "geometry": "poisedness"},
+        {"model": "gaussian", "geometry": "tau"},
+        {"model": "gaussian", "max_nodes": 6},
         {"geometry": "affine"},
         {"geometry": "fillwidth"},
         {"order_reduction": 0.5},
@@ -103,6 +119,8 @@ def test_every_model_and_measure_solves_problem_227(settings):
         ({"model": "gaussian", "exponent": 1.0}, "no effect on the gaussian"),
         ({"model": "multiquadric", "exponent": 2.0}, "must not be even"),
         ({"model": "polyharmonic", "tail": 0}, "needs at least 1"),
+        ({"geometry": "tau"}, "belongs to an RBF"),
+        ({"max_nodes": 9}, "no effect on the quadratic"),
         ({"accept": 0.9}, "at most 'succeed'"),
     ],
 )
@@ -114,3 +132,9 @@ def test_options_that_contradict_each_other_are_refused(settings, cause):
 def test_the_hull_is_refused_where_its_volume_costs_too_much():
     with pytest.raises(ValueError, match="use geometry='fillwidth'"):
         nowpac_rbf.minimize(pytest.fail, [(0, 1)] * 8, options=Options.paper(geometry="hull"))
+
+
+def test_too_few_nodes_for_a_linear_model_are_refused():
+    options = Options.paper(model="gaussian", max_nodes=3)
+    with pytest.raises(ValueError, match="3 variables need at least 4"):
+        nowpac_rbf.minimize(pytest.fail, [(0, 1)] * 3, options=options)

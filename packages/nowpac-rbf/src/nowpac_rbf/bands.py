@@ -3,10 +3,10 @@
 import numpy as np
 
 from dfo_shared.arrays import Array
-from nowpac_rbf.region import Region
+from nowpac_rbf.region import TrustBall
 
 
-def band_widths(region: Region) -> Array:
+def band_widths(region: TrustBall) -> Array:
     """For each constraint, the room between it and its mirror image; infinite if it has none.
 
     A width of 0 is an equality.

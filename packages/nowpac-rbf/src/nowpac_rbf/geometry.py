@@ -1,10 +1,11 @@
-"""Four measures of how well nodes are spread (sections 2.6 and 4.1 to 4.3).
+"""Measures of how well nodes are spread (sections 2.6 and 4.1 to 4.3).
 
 Nodes are steps from the centre in units of the radius, so the trust region is the unit ball.
 Each measure is large for bad nodes, and comes with the point that would improve it.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,10 @@ from nowpac_rbf.subproblem import Limits
 
 # Nodes are dropped lazily (section 5.1.1): up to this many radii away, they count as inside.
 REACH = 5.0
+# A node that is nearer than this many radii to the span of the others adds no direction.
+LEAST_PROJECTION = 0.01
+# θ in Eq. (4.9), as a share of the longest projection that the bounds allow.
+_NEW_PROJECTION = 0.9
 
 
 class Improvement(NamedTuple):
@@ -54,24 +59,35 @@ def poisedness(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improv
 
 def affine(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improvement:
     """ORBIT's AffPoints, best node first: 1 / the least ‖proj_Z(y)‖ among `dim` nodes."""
-    rest = nodes[np.linalg.norm(nodes, axis=1) <= REACH]
-    rest = rest / np.maximum(np.linalg.norm(rest, axis=1), 1.0)[:, None]
-    null = np.eye(nodes.shape[1])
-    for _ in range(nodes.shape[1]):
-        lengths = np.linalg.norm(rest, axis=1)
-        if (pivot := lengths.max()) <= 1e-12:
-            direction = null[np.linalg.norm(null, axis=1).argmax()]
-            return Improvement(math.inf, _longer(direction / np.linalg.norm(direction), limits))
-        direction = rest[lengths.argmax()] / pivot
-        rest = rest - np.outer(rest @ direction, direction)
-        null = null - np.outer(null @ direction, direction)
-    return Improvement(1 / pivot, _longer(direction, limits))
+    directions, projections = _spanned(nodes)
+    if len(directions) < nodes.shape[1]:
+        null = np.eye(nodes.shape[1]) - directions.T @ directions
+        direction = null[np.linalg.norm(null, axis=1).argmax()]
+        return Improvement(math.inf, _longer(direction / np.linalg.norm(direction), limits))
+    return Improvement(1 / projections[-1], _longer(directions[-1], limits))
 
 
-def fillwidth(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improvement:
-    """Eqs. (2.12) and (4.6): the diameter of the largest empty ball centred in the region."""
+def fillwidth(
+    nodes: Array,
+    limits: Limits,
+    rng: np.random.Generator,
+    worth: Callable[[Array], Array] | None = None,
+) -> Improvement:
+    """Eqs. (2.12) and (4.9): the diameter of the largest empty ball centred in the region.
+
+    The new node is the one farthest from the others, or of the greatest `worth`, such as τ. While
+    the nodes lack a direction, it must also lie well outside their span.
+    """
     holes, radii = _holes(nodes, limits, rng)
-    return Improvement(2 * radii.max(), holes[radii.argmax()])
+    width = 2 * radii.max()
+    directions, projections = _spanned(nodes)
+    span = directions[projections >= LEAST_PROJECTION]
+    if len(span) < nodes.shape[1]:
+        holes = np.vstack([holes, affine(nodes, limits, rng).step])
+        outside = np.linalg.norm(holes - holes @ span.T @ span, axis=1)
+        holes = holes[outside >= _NEW_PROJECTION * outside.max()]
+    scores = squared_distances(holes, nodes).min(axis=1) if worth is None else worth(holes)
+    return Improvement(width, holes[scores.argmax()])
 
 
 def hull(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improvement:
@@ -114,6 +130,24 @@ def missing_directions(nodes: Array, reach: float, least: float) -> Array:
     inside = nodes[near] / np.sqrt(np.maximum(squares[near], 1.0))[:, None]
     extents, axes, _ = dsyevd(inside.T @ inside)
     return axes.T[extents < least**2]
+
+
+def _spanned(nodes: Array) -> tuple[Array, Array]:
+    """An orthonormal basis of the nearby nodes' span, in rows, and how far they reach along each.
+
+    Each direction is the longest part of any node that the directions before it leave.
+    """
+    rest = nodes[np.linalg.norm(nodes, axis=1) <= REACH]
+    rest = rest / np.maximum(np.linalg.norm(rest, axis=1), 1.0)[:, None]
+    directions, projections = [], []
+    for _ in range(nodes.shape[1]):
+        lengths = np.linalg.norm(rest, axis=1)
+        if lengths.max() <= 1e-12:
+            break
+        projections.append(lengths.max())
+        directions.append(rest[lengths.argmax()] / lengths.max())
+        rest = rest - np.outer(rest @ directions[-1], directions[-1])
+    return np.reshape(directions, (-1, nodes.shape[1])), np.array(projections)
 
 
 def _longer(direction: Array, limits: Limits) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dfo_shared.arrays import Array, Indices
-from nowpac_rbf.region import Mask, Region
+from nowpac_rbf.region import Mask, TrustBall
 from nowpac_rbf.subproblem import Limits
 
 # A constraint may be broken by this many times its size at the first points.
@@ -18,7 +18,7 @@ class Guard:
     A merit cannot do the first, since it has no price for a constraint that seemed far away.
     """
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: TrustBall) -> None:
         self._region = region
         first = np.append(region.centre, region.nearest(region.space.dim)[0])
         sizes = np.abs(region.samples.table[first, 1:]).max(axis=0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dfo_shared.arrays import Array
-from nowpac_rbf.quadratics import Quadratics
+from nowpac_rbf.quadratics import StepModel
 from nowpac_rbf.subproblem import Step, violation
 
 
@@ -17,7 +17,7 @@ class Merit:
         self._strict = strict
         self._prices: Array | float = 0.0
 
-    def update(self, model: Quadratics, step: Step, spans: Array) -> None:
+    def update(self, model: StepModel, step: Step, spans: Array) -> None:
         """Set the prices so that the step is one of descent. `spans` measure the breaches."""
         self._spans, self._restoring = spans, step.restoring
         if step.restoring:

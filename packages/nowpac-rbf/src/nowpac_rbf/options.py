@@ -63,7 +63,13 @@ class Options(MethodOptions):
         maximum=2,
         only="paper",
     )
-    geometry: Literal["poisedness", "fillwidth", "hull", "affine"] | None = option(
+    max_nodes: int | None = option(
+        None,
+        "p_max, the most nodes of an RBF; unless set, twice as many as a quadratic takes.",
+        minimum=2,
+        only="paper",
+    )
+    geometry: Literal["poisedness", "fillwidth", "hull", "affine", "tau"] | None = option(
         None,
         "The measure of Algorithm 2; unless set, poisedness for quadratics, fillwidth for RBFs.",
         only="paper",
@@ -96,8 +102,12 @@ class Options(MethodOptions):
         0.4, "ω: the radius's factor in step 1.", above=0, below=1, only="paper"
     )
     critical_ratio: float = option(
-        100.0, "μ: step 1 ends at a radius of μ times the criticality.", above=0, only="paper"
+        100.0,
+        "μ: step 1 ends at a radius of μ α^(1/q), at criticality α.",
+        above=0,
+        only="paper",
     )
+    critical_order: float = option(1.0, "q in that radius.", above=0, maximum=1, only="paper")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -122,13 +132,15 @@ class Options(MethodOptions):
 
     def _check_model(self) -> None:
         unread = {
-            "quadratic": ("shape", "exponent", "tail"),
+            "quadratic": ("shape", "exponent", "tail", "max_nodes"),
             "gaussian": ("exponent",),
             "polyharmonic": ("shape",),
         }
         for name in unread.get(self.model, ()):
             if getattr(self, name) is not None:
                 raise ValueError(f"option {name!r} has no effect on the {self.model} model")
+        if self.model == "quadratic" and self.geometry == "tau":
+            raise ValueError("the geometry 'tau' belongs to an RBF: set the option 'model' to one")
         if self.model == "multiquadric" and self._exponent % 2 == 0:
             raise ValueError(f"a multiquadric's exponent must not be even, as {self.exponent} is")
         if self.tail is not None and self.tail < self._order - 1:

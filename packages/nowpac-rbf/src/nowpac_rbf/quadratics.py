@@ -36,8 +36,12 @@ class Quadratics(NamedTuple):
         return np.maximum(spans, 1e-15 * np.abs(self.values) + 1e-150)
 
 
-class Model(Protocol):
+class StepModel(Protocol):
     """What the subproblem needs of a model."""
+
+    @property
+    def values(self) -> Array:
+        """Each function's value at the centre."""
 
     def __call__(self, step: Array) -> Array: ...
 

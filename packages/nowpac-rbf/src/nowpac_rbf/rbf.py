@@ -13,6 +13,8 @@ from nowpac_rbf.quadratics import Quadratics, weighted_squares
 
 # ORBIT's θ for AddPoints: a node whose τ is below this, for its size, would wreck the conditioning.
 _LEAST_NOVELTY = 1e-7
+# An eigenvalue or singular value below this share of its matrix's size counts as 0.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,11 @@ class RadialModel:
             terms[:, 0] + self.offset, terms[:, 1 : dim + 1], upper + upper.transpose(0, 2, 1)
         )
 
+    @property
+    def values(self) -> Array:
+        """Each function's value at the centre."""
+        return self.offset
+
     def __call__(self, step: Array) -> Array:
         return self.basis(((step - self.nodes) ** 2).sum(axis=1)) @ self.weights + self.tail(step)
 
@@ -124,6 +131,27 @@ class RadialModel:
         gradients = slopes.T @ offsets - bends @ step + self.tail.gradients
         about_zero = Quadratics(np.zeros(len(bends)), gradients, bends + self.tail.hessians)
         return about_zero._replace(values=self(step) - about_zero(step))
+
+
+def tau(basis: Basis, nodes: Array, steps: Array) -> Array:
+    """ORBIT's τ for each step, shape (k,): the pivot that it would add to the Cholesky factor.
+
+    The factor is that of Z'ΦZ, for an orthonormal basis Z of the weights that the tail allows
+    (section 2.6.1). τ is 0 at a node, and large where one more node would tell the model most.
+    """
+    kernel, tail = basis(squared_distances(nodes, nodes)), basis.monomials(nodes)
+    left, sizes, right = np.linalg.svd(tail)
+    rank = np.count_nonzero(sizes > _ROUNDING * sizes.max(initial=0))
+    null = left[:, rank:]
+    # Z's new column is (-weights, 1), normalised.
+    weights = left[:, :rank] / sizes[:rank] @ right[:rank] @ basis.monomials(steps).T
+    cross = basis(squared_distances(nodes, steps))
+    coupling = cross - kernel @ weights
+    corner = basis(np.zeros(1)) - (weights * (cross + coupling)).sum(axis=0)
+    levels, axes = np.linalg.eigh(null.T @ kernel @ null)
+    kept = levels > _ROUNDING * np.abs(kernel).max()
+    known = (((null @ axes[:, kept]).T @ coupling) ** 2 / levels[kept, None]).sum(axis=0)
+    return np.sqrt(np.maximum(corner - known, 0) / (1 + (weights**2).sum(axis=0)))
 
 
 def _unisolvent(tail: Array, distances: Array, degree: int) -> Indices:

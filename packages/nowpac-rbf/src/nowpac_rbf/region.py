@@ -83,7 +83,7 @@ def _off_plateaus(constraints: Array, good: Mask, dim: int) -> Mask:
     return np.asarray((constraints[:, flat] > 0).any(axis=1))
 
 
-class Region:
+class TrustBall:
     """Eq. (3.1), stretched along the axes by `shape`. Steps are in units of its half-axes."""
 
     def __init__(self, samples: Samples, centre: int, radius: float) -> None:

@@ -4,10 +4,10 @@ import numpy as np
 
 from dfo_shared.method import Steps
 from nowpac_rbf.geometry import missing_directions
-from nowpac_rbf.region import Region, Samples
+from nowpac_rbf.region import Samples, TrustBall
 
 
-def first_region(samples: Samples, radius: float) -> Steps[Region | None]:
+def first_region(samples: Samples, radius: float) -> Steps[TrustBall | None]:
     """The region about the best of the first points, or None if every evaluation fails."""
     space = samples.space
     assert space.x0 is not None
@@ -28,7 +28,7 @@ def first_region(samples: Samples, radius: float) -> Steps[Region | None]:
         size = (space.batch_size, space.dim)
         yield from samples.evaluate(space.rng.uniform(lower, np.minimum(space.upper, upper), size))
 
-    region = Region(samples, int(rows[0]) if samples.good[rows[0]] else samples.best(), radius)
+    region = TrustBall(samples, int(rows[0]) if samples.good[rows[0]] else samples.best(), radius)
     for attempt in range(6):
         missing = missing_directions(region.nearest(10 * space.dim)[1], 5.0, 1e-3)
         if not len(missing):

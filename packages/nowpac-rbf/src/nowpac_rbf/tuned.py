@@ -14,7 +14,7 @@ from nowpac_rbf.guard import Guard
 from nowpac_rbf.hybrid import capacity, hybrid_model
 from nowpac_rbf.merit import Merit
 from nowpac_rbf.quadratics import Quadratics
-from nowpac_rbf.region import Region
+from nowpac_rbf.region import TrustBall
 from nowpac_rbf.subproblem import Limits, Step, quadratic_step
 
 _POOR, _GOOD = 0.1, 0.7
@@ -23,7 +23,7 @@ _LEAST_EXTENT = 0.05
 _LOG_OFFSET = 1e-5
 
 
-def descend(region: Region, tol: float) -> Steps[None]:
+def descend(region: TrustBall, tol: float) -> Steps[None]:
     """Descend to a feasible local minimum, or to a local minimum of the violation."""
     yield from _descend(region, tol, Merit())
     best = region.samples.best()
@@ -33,7 +33,7 @@ def descend(region: Region, tol: float) -> Steps[None]:
         yield from _descend(region, tol, Merit(strict=True))
 
 
-def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
+def _descend(region: TrustBall, tol: float, merit: Merit) -> Steps[None]:
     samples, dim, guard = region.samples, region.space.dim, Guard(region)
     curvature, errors = np.eye(dim), np.zeros(len(region.values) - 1)
     slack = 0.25 * np.maximum(band_widths(region), 0)
@@ -93,7 +93,7 @@ def _descend(region: Region, tol: float, merit: Merit) -> Steps[None]:
         yield from _resize(region, step, ratio, weights @ model.gradients)
 
 
-def _plan(region: Region, model: Quadratics, limits: Limits, path: Array, merit: Merit) -> Step:
+def _plan(region: TrustBall, model: Quadratics, limits: Limits, path: Array, merit: Merit) -> Step:
     """Step 2, and the merit that will judge the step."""
     spans = model.spans()
     path = np.minimum(path, 0.2 * spans[1:])  # One wild error must not stop the steps.
@@ -106,7 +106,7 @@ def _plan(region: Region, model: Quadratics, limits: Limits, path: Array, merit:
     return step
 
 
-def _resize(region: Region, step: Step, ratio: float, slope: Array) -> Steps[None]:
+def _resize(region: TrustBall, step: Step, ratio: float, slope: Array) -> Steps[None]:
     """Steps 5 and 6. A poor step is blamed on the nodes, if they have gaps, before the radius."""
     if ratio > _GOOD:
         _stretch(region, step)
@@ -129,13 +129,13 @@ def _tightened(model: Quadratics, radius: float) -> Quadratics:
     return model._replace(values=model.values + margins)
 
 
-def _gaps(region: Region) -> Array:
+def _gaps(region: TrustBall) -> Array:
     """The directions in which the model is not fully linear."""
     nodes = region.nearest(capacity(region.space.dim))[1]
     return missing_directions(nodes, REACH, _LEAST_EXTENT)
 
 
-def _mend(region: Region, directions: Array) -> Steps[bool]:
+def _mend(region: TrustBall, directions: Array) -> Steps[bool]:
     """Evaluate a step along each direction; False if there is nothing new to be learnt."""
     if not len(directions):
         return False
@@ -144,14 +144,14 @@ def _mend(region: Region, directions: Array) -> Steps[bool]:
     return bool(region.samples.good.sum() > known)
 
 
-def _stretch(region: Region, step: Step) -> None:
+def _stretch(region: TrustBall, step: Step) -> None:
     """Lengthen the region along the axes that a long, good step used, to even out bad units."""
     if step.length > 0.5:
         shares = (step.vector / step.length) ** 2
         region.shape = region.shape**0.98 * np.exp(0.3 * (shares - shares.mean()))
 
 
-def _batch(region: Region, step: Step) -> Array:
+def _batch(region: TrustBall, step: Step) -> Array:
     """The step; then, for idle workers, a shorter one and the nodes that the next model needs."""
     spare = region.space.batch_size - 1
     if not spare:
