@@ -145,9 +145,10 @@ def test_6_the_order_of_telling_does_not_change_the_points(mode, bowl):
     np.testing.assert_array_equal(optimizer.result().history.points, direct.history.points)
 
 
-def test_6_runs_in_threads_repeat_and_leave_global_random_state_alone(mode, bowl):
+@pytest.mark.parametrize("dim", [2, 5])
+def test_6_runs_in_threads_repeat_and_leave_global_random_state_alone(mode, bowl, dim):
     def points(_):
-        return mode.minimize(bowl, SQUARE, max_evals=80, seed=5).history.points
+        return mode.minimize(bowl, SQUARE[:1] * dim, max_evals=80, seed=5).history.points
 
     def state():
         _, key, position, *_ = np.random.get_state()  # noqa: NPY002

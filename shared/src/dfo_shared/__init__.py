@@ -3,16 +3,32 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["History", "JournalError", "Result", "Status", "load"]
+from dfo_shared.old_names import GONE, keep_old_names
+
+__all__ = ["History", "JournalError", "Result", "Status", "Surrogate", "load"]
+
+keep_old_names(
+    {
+        "dfo_shared.run.box": {"Box": GONE},
+        "dfo_shared.run.result": {
+            name: f"dfo_shared:{name}" for name in ("History", "Result", "Status", "Surrogate")
+        },
+    }
+)
 
 if TYPE_CHECKING:
     from dfo_shared.journal.file import load
     from dfo_shared.journal.format import JournalError
     from dfo_shared.problem.result import History, Result, Status
+    from dfo_shared.problem.surrogate import Surrogate
 else:
     # Imported at first use: a worker process needs neither SciPy nor Numba, and starts in a
     # fraction of the time without them.
-    _HOMES = {"load": "journal.file", "JournalError": "journal.format"}
+    _HOMES = {
+        "load": "journal.file",
+        "JournalError": "journal.format",
+        "Surrogate": "problem.surrogate",
+    }
 
     def __getattr__(name):
         if name not in __all__:

@@ -18,6 +18,7 @@ Spacing = Literal["uniform", "clenshaw-curtis"]
 
 MAX_POINTS = 1_000_000
 _MAX_COORDINATES = 30_000_000  # each takes about 60 bytes while a grid is built
+_PICKLED = ("levels", "indices", "bounds", "spacing")
 
 
 class SparseGrid:
@@ -169,6 +170,12 @@ class SparseGrid:
 
     def __repr__(self) -> str:
         return f"<SparseGrid: {len(self)} points, {self.dim} variables, {self.spacing}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _PICKLED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        SparseGrid.__init__(self, **{name: state[name] for name in _PICKLED})
 
     def _placed(self, shares: Array) -> Array:
         return in_box(spaced(shares, self.spacing), self.bounds)

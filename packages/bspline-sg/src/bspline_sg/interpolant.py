@@ -112,9 +112,19 @@ class Interpolant:
             found.append(hessians.reshape(*shape, dim, dim) / self._width / self._width[:, None])
         return tuple(found)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __copy__(self) -> Interpolant:
         # The factors are quadratic in size, and only `updated` needs them.
-        return {**self.__dict__, "_factors": None}
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _factors=None)
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("grid", "degree", "modified", "surpluses")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.degree, self.modified = state["degree"], state["modified"]
+        self._basis = self._basis_from(state["grid"], 0)
+        self._keep(state["grid"], state["surpluses"], None)
 
     def __repr__(self) -> str:
         return f"<Interpolant: degree {self.degree} on {len(self.grid)} points>"
@@ -134,13 +144,15 @@ class Interpolant:
                 extension = factors.extended(basis.matrix(unit[old:]), columns)
             factors = extension or factorize(basis, unit, grid.levels)
             self._basis = basis
+        self._keep(grid, factors.solve(data.reshape(len(grid), -1)).reshape(data.shape), factors)
+
+    def _keep(self, grid: SparseGrid, surpluses: Array, factors: Factors | None) -> None:
         self.grid: SparseGrid = grid
         self._factors = factors
         self._lower, self._width = grid.bounds[:, 0].copy(), np.ptp(grid.bounds, axis=1)
-        surpluses = factors.solve(data.reshape(len(grid), -1))
-        self.surpluses: Array = surpluses.reshape(data.shape)
+        self._weights = self._basis.by_node(surpluses.reshape(len(grid), -1))
+        self.surpluses: Array = surpluses
         self.surpluses.flags.writeable = False
-        self._weights = self._basis.by_node(surpluses)
 
     def _basis_from(self, grid: SparseGrid, start: int) -> ProductTree:
         levels, indices = grid.levels[start:], grid.indices[start:]

@@ -1,6 +1,7 @@
 """Δ-DOGS(Z): Delaunay-based global optimisation on a grid (Beyhaghi and Bewley, 2017)."""
 
 from dfo_shared import Result, Status
+from dfo_shared.old_names import GONE, keep_old_names
 from dfo_shared.run.optimizer import BaseOptimizer
 from dfo_shared.run.solver import Solver
 from dogs_z.options import Options
@@ -18,3 +19,10 @@ class Optimizer(BaseOptimizer[Options]):
 _solver = Solver(METHOD)
 minimize = _solver.minimize
 scipy_method = _solver.scipy_method
+
+keep_old_names(
+    {
+        "dogs_z.spline": {"Surrogate": "dogs_z.surrogate:Surrogate"},
+        "dfo_shared.kernels.polyharmonic": {"Cubic": GONE},
+    }
+)

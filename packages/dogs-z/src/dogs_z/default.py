@@ -16,7 +16,7 @@ from dogs_z.landscape import Landscape
 from dogs_z.options import Options
 from dogs_z.restarts import in_new_basin, voids
 from dogs_z.search_functions import WithTarget
-from dogs_z.spline import Surrogate
+from dogs_z.surrogate import Surrogate
 from dogs_z.uncertainty import Samples, minimise
 
 # The targets take turns to lie this far below the best value, on a scale where the values span 1.

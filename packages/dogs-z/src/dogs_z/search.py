@@ -16,7 +16,8 @@ from dogs_z.iteration import Kind, Step, step_off_grid, step_on_grid, trust_rest
 from dogs_z.limits import check_problem
 from dogs_z.options import Options
 from dogs_z.search_functions import SearchFunction, WithoutTarget, WithTarget
-from dogs_z.spline import MAX_POINTS, Spline, Surrogate
+from dogs_z.spline import MAX_POINTS, Spline
+from dogs_z.surrogate import Surrogate
 from dogs_z.uncertainty import minimise, thorough_starts
 
 _LAST_LEVEL = 8  # Section 6.1.

@@ -1,15 +1,11 @@
 """The interpolant p(x): a cubic polyharmonic spline with a linear tail, grown point by point."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg.blas import dtpsv
 from scipy.spatial.distance import cdist
 
-from dfo_shared.archive import Archive
 from dfo_shared.arrays import Array, as_floats
 from dfo_shared.kernels.polyharmonic import Cubic
-from dfo_shared.models.values import usable
 
 MAX_POINTS = 3000
 # A smaller pivot is mostly rounding error. It means a neighbour within about 1e-4 of the box.
@@ -79,28 +75,6 @@ class Spline:
         tail[-1] += level
         self.fitted = values[self.rows] - self.smoothing * weights
         return Cubic(as_floats(self.points.T), weights, tail)
-
-
-@dataclass(frozen=True)
-class Surrogate:
-    """A spline through the values as they were returned, as a function on the unit cube."""
-
-    cubic: Cubic
-    widths: Array
-
-    @classmethod
-    def through(cls, archive: Archive, widths: Array) -> "Surrogate":
-        spline, good = Spline(widths), usable(archive.values)
-        # The best points go first, as those that come too near to an earlier one are left out.
-        for row in np.argsort(np.where(good, archive.values, np.inf))[: good.sum()]:
-            spline.add(archive.points[row] * widths, row)
-        return cls(spline.fit(archive.values), widths)
-
-    def __call__(self, points: Array) -> Array:
-        return self.cubic(points * self.widths)
-
-    def gradient(self, points: Array) -> Array:
-        return self.cubic.gradient(points * self.widths) * self.widths
 
 
 def _cubed_distances(points: Array, x: Array) -> Array:

@@ -5,6 +5,7 @@ NOWPAC*, which builds on Augustin and Marzouk (2014, 2017).
 """
 
 from dfo_shared import Result, Status
+from dfo_shared.old_names import GONE, keep_old_names
 from dfo_shared.run.optimizer import BaseOptimizer
 from dfo_shared.run.solver import Solver
 from nowpac_rbf.options import Options
@@ -22,3 +23,10 @@ class Optimizer(BaseOptimizer[Options]):
 _solver = Solver(METHOD)
 minimize = _solver.minimize
 scipy_method = _solver.scipy_method
+
+keep_old_names(
+    {
+        "nowpac_rbf.quadratics": {"Quadratics": GONE},
+        "nowpac_rbf.rbf": {"Basis": GONE, "RadialModel": GONE},
+    }
+)

@@ -1,36 +1,47 @@
 """The model of the objective that a result carries."""
 
+from typing import Any
+
 import numpy as np
 
 from dfo_shared.arrays import Array
+from dfo_shared.problem.radial_sum import RadialSum
 from nowpac_rbf.rbf import Basis, RadialModel
 from nowpac_rbf.region import Samples
 
 _MAX_NODES = 300
 
 
-class Surrogate:
-    """A polyharmonic spline through the points near the best one."""
+class Surrogate(RadialSum):
+    """Reads the model that release 0.1.0 pickled under this name."""
 
-    def __init__(self, points: Array, values: Array) -> None:
-        count, dim = points.shape
-        self._centre = points[0].copy()
-        quintic = count > (dim + 1) * (dim + 2) // 2
-        basis = Basis("polyharmonic", 1.0, *((5.0, 2) if quintic else (3.0, 1)))
-        self._model = RadialModel(basis, points - self._centre, values[:, None])
-
-    def __call__(self, points: Array) -> Array:
-        return np.array([self._model(step)[0] for step in points - self._centre])
-
-    def gradient(self, points: Array) -> Array:
-        gradients = np.empty(points.shape)
-        for row, step in enumerate(points - self._centre):
-            _, slopes, bends = self._model.expand(step)
-            gradients[row] = slopes[0] + bends[0] @ step
-        return gradients
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(_as_sum(state["_model"], state["_centre"])))
 
 
-def surrogate_of(samples: Samples) -> Surrogate | None:
+def _spline(points: Array, values: Array) -> RadialSum:
+    """A polyharmonic spline about the first point, quintic if the points can fix its tail."""
+    count, dim = points.shape
+    quintic = count > (dim + 1) * (dim + 2) // 2
+    basis = Basis("polyharmonic", 1.0, *((5.0, 2) if quintic else (3.0, 1)))
+    return _as_sum(RadialModel(basis, points - points[0], values[:, None]), points[0].copy())
+
+
+def _as_sum(model: RadialModel, centre: Array) -> RadialSum:
+    (constant,), (slopes,), (bends,) = model.tail
+    quintic = model.basis.exponent == 5
+    return RadialSum(
+        shape="quintic" if quintic else "cubic",
+        sites=model.nodes,
+        weights=model.weights[:, 0] * (-1 if quintic else 1),
+        constant=float(constant),
+        slopes=slopes,
+        bends=bends,
+        centre=centre,
+    )
+
+
+def surrogate_of(samples: Samples) -> RadialSum | None:
     """Fit the good points, less those so close together that they differ mostly by rounding."""
     samples.refresh()
     rows = np.flatnonzero(samples.trusted)
@@ -40,4 +51,4 @@ def surrogate_of(samples: Samples) -> Surrogate | None:
     for row in rows[np.argsort(np.linalg.norm(points[rows] - points[kept], axis=1))]:
         if len(kept) < _MAX_NODES and np.abs(points[kept] - points[row]).max(axis=1).min() > 1e-4:
             kept.append(row)
-    return Surrogate(points[kept], samples.table[kept, 0])
+    return _spline(points[kept], samples.table[kept, 0])

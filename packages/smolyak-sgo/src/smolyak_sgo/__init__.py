@@ -1,6 +1,7 @@
 """Global minimisation with Smolyak grids and Chebyshev polynomials (Kieslich et al., 2018)."""
 
 from dfo_shared import Result, Status
+from dfo_shared.old_names import GONE, keep_old_names
 from dfo_shared.run.optimizer import BaseOptimizer
 from dfo_shared.run.solver import Solver
 from smolyak_sgo.grid import SmolyakGrid
@@ -29,3 +30,11 @@ class Optimizer(BaseOptimizer[Options]):
 _solver = Solver(METHOD)
 minimize = _solver.minimize
 scipy_method = _solver.scipy_method
+
+keep_old_names(
+    {
+        "smolyak_sgo.box": {"Box": GONE},
+        "smolyak_sgo.hierarchy": {"Hierarchy": GONE},
+        "smolyak_sgo.nodes": {"Rule": GONE},
+    }
+)

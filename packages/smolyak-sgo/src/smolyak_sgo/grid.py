@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,6 +55,14 @@ class SmolyakGrid:
     def __repr__(self) -> str:
         level, dim = self._hierarchy.level, self._box.dim
         return f"<SmolyakGrid: level {level}, {dim} variables, {len(self):,} points>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (np.column_stack([self._lower, self._upper]), self._hierarchy.level)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Read what release 0.1.0 pickled."""
+        bounds = np.column_stack([state["_lower"], state["_upper"]])
+        SmolyakGrid.__init__(self, bounds, state["_hierarchy"].level)
 
     @cached_property
     def points(self) -> Array:

@@ -1,5 +1,7 @@
 """The polynomial of Eq. (4), in the Chebyshev basis of a box."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -52,6 +54,16 @@ class ChebyshevSurrogate:
 
     def __repr__(self) -> str:
         return f"<ChebyshevSurrogate: {len(self.coefficients):,} terms, {self._box.dim} variables>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        box, terms = (self._box.centre, self._box.radius), tuple(self._terms)
+        return {"box": box, "terms": terms, "coefficients": self.coefficients}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if (box := state.get("_box")) is not None:  # As release 0.1.0 wrote it.
+            state |= {"box": (box.centre, box.radius), "terms": state["_terms"]}
+        self._box, self._terms = Box(*state["box"]), Terms(*state["terms"])
+        self.coefficients = state["coefficients"]
 
     def _scaled(self, x: ArrayLike) -> Array:
         points, dim = np.asarray(x, dtype=np.float64), self._box.dim

@@ -139,6 +139,10 @@ class Result(OptimizeResult):  # type: ignore[misc]
     surrogate: Surrogate | None
 
 
+# The names under which they are pickled, wherever they are defined.
+History.__module__ = Result.__module__ = Status.__module__ = "dfo_shared"
+
+
 def history_of(records: Sequence[Record], box: Box, variables: tuple[str, ...]) -> History:
     outcomes = [record.outcome for record in records]
     width = max((len(o.constraints) for o in outcomes if o.constraints is not None), default=0)

@@ -2,45 +2,74 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
+class _Blas(NamedTuple):
+    """The number of threads of one BLAS library."""
+
+    get: Callable[[], int]
+    set: Callable[[int], object]
+    per_thread: bool
+    """Whether each thread has a number of its own, as under OpenMP, or the process has one."""
+
+
+def _blas_of(library: Any) -> _Blas:
+    """`library` is one of threadpoolctl's controllers."""
+    if library.internal_api == "openblas" and library.threading_layer != "openmp":
+        # threadpoolctl 3.8 drops this call in every thread but the first that made it, which may
+        # be the user's. Calling OpenBLAS itself also leaves that right with its holder.
+        for reader in library.check_symbols:
+            if write := getattr(library.dynlib, reader.replace("_get_", "_set_"), None):
+                return _Blas(library.get_num_threads, write, per_thread=False)
+    before = library.get_num_threads()
+    other = threading.Thread(target=library.set_num_threads, args=(1 if before > 1 else 2,))
+    other.start()
+    other.join()
+    per_thread = library.get_num_threads() == before
+    library.set_num_threads(before)
+    return _Blas(library.get_num_threads, library.set_num_threads, per_thread)
+
+
 @cache
-def _libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+def _libraries() -> list[_Blas]:
+    found = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [_blas_of(library) for library in found if library.get_num_threads() is not None]
 
 
 class _OneThread:
-    """The thread count is the process's: the first run in lowers it, the last out restores it."""
+    """Every step lowers the numbers. Of a number that steps share, the last out restores it."""
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
         self._lock = threading.Lock()
-        self._users = 0
-        self._before: list[int] = []
+        self._steps = 0
+        self._shared: list[tuple[_Blas, int]] = []
 
-    def __enter__(self) -> None:
+    def lower(self) -> list[tuple[_Blas, int]]:
+        """Returns the numbers that are this thread's own, for `restore`."""
         with self._lock:
-            if not self._users:
-                self._before = [library.get_num_threads() for library in _libraries()]
-                for library in _libraries():
-                    library.set_num_threads(1)
-            self._users += 1
+            before = [(blas, blas.get()) for blas in _libraries()]
+            if not self._steps:
+                self._shared = [(blas, count) for blas, count in before if not blas.per_thread]
+            for blas, _ in before:
+                blas.set(1)
+            self._steps += 1
+        return [(blas, count) for blas, count in before if blas.per_thread]
 
-    def __exit__(self, *_: object) -> None:
+    def restore(self, own: list[tuple[_Blas, int]]) -> None:
         with self._lock:
-            self._users -= 1
-            if not self._users:
-                for library, threads in zip(_libraries(), self._before, strict=True):
-                    library.set_num_threads(threads)
+            self._steps -= 1
+            for blas, count in own if self._steps else own + self._shared:
+                blas.set(count)
 
 
 _one_thread = _OneThread()
@@ -55,5 +84,9 @@ def solver_numerics() -> Iterator[None]:
     Threads slow the small systems of a step down, and their number changes the rounding, which
     would change the points. A user's `np.seterr(all="raise")` must not trip on an underflow.
     """
-    with _one_thread, np.errstate(all="ignore"):
-        yield
+    own = _one_thread.lower()
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _one_thread.restore(own)

@@ -1,0 +1,67 @@
+"""Record a release's interface, journals and pickles: `python record.py NEW_FOLDER`.
+
+Run it once, with that release installed. What it writes is never edited afterwards.
+"""
+
+import contextlib
+import json
+import pickle
+import sys
+import tempfile
+from pathlib import Path
+
+import released_interface as interface
+from released_runs import PACKAGES, PROBES, RUNS, build_objects, observe, run
+
+import dfo_shared
+
+EVALUATIONS = 30
+
+
+def describe_result(result):
+    history, surrogate = result.history, result.surrogate
+    fields = {key: value for key, value in result.items() if key not in ("history", "surrogate")}
+    fields |= {"x": result.x.tolist(), "values": [repr(v) for v in history.values.tolist()]}
+    if surrogate is not None:
+        fields["predictions"] = surrogate(PROBES).tolist()
+        fields["gradients"] = surrogate.gradient(PROBES).tolist()
+    return fields
+
+
+def record(folder):
+    folder.mkdir()
+    results, objects, printed = {}, {}, {}
+    for name in RUNS:
+        result = run(name, max_evals=EVALUATIONS, journal=folder / f"{name}.jsonl")
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(result))
+        results[name] = describe_result(result)
+    for name, thing in build_objects().items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
+        objects[name] = observe(thing)
+    for package in PACKAGES:
+        kind = interface.find(f"{package}:Options")
+        options = [kind(tol=1e-3), kind.paper()]
+        (folder / f"{package}-options.pickle").write_bytes(pickle.dumps(options))
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        Path("model.py").write_text(interface.MODEL)
+        for package, line in interface.COMMANDS.items():
+            words = [*line.split(), "--journal", str(folder / f"{package}-command.jsonl")]
+            printed[package] = interface.json_types(interface.command(package, *words))
+    for lock in folder.glob("*.lock"):
+        lock.unlink()
+    tables = {
+        "names": {name: interface.parameters(name) for name in interface.public_names()},
+        "paper-options": {package: interface.paper_options(package) for package in PACKAGES},
+        "flags": {package: interface.flags(package) for package in PACKAGES},
+        "json-keys": printed,
+        "statuses": {status.name: status.value for status in dfo_shared.Status},
+        "results": results,
+        "objects": objects,
+    }
+    for name, table in tables.items():
+        rows = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items()]
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]).resolve())
