@@ -87,7 +87,7 @@ def test_a_log_scale_spreads_points_evenly_over_the_decades():
         ({"catch": "ValueError"}, "exception types"),
         ({"catch": BaseException}, "Ctrl-C"),
         ({"callback": lambda a, b: None}, "callback takes"),
-        ({"n_constraints": 1}, "nowpac-rbf"),
+        ({"n_constraints": 1, "options": {"paper": True}}, "n_constraints .* no inequality"),
         ({"options": {"polish": "no"}}, "'polish' is 'no': it must be True or False"),
         ({"options": {"batch_size": 0}}, "at least 1"),
         ({"options": {"tol": np.nan}}, "NaN"),
@@ -264,11 +264,10 @@ def test_with_no_feasible_point_the_result_is_the_least_violating():
 @pytest.mark.parametrize(
     ("constraints", "cause"),
     [
-        ({"type": "eq", "fun": never}, "equality"),
-        (so.NonlinearConstraint(never, [0, 1], [2, 1]), "equality"),
+        (so.NonlinearConstraint(never, 1, 1, keep_feasible=True), "only a LinearConstraint"),
         (so.NonlinearConstraint(never, 2, 1), "lower limit above"),
         (so.LinearConstraint([1, 1, 1], 0, 1), "3 columns for 2 variables"),
-        (so.LinearConstraint([1, 1], 0, 1, keep_feasible=True), "keep_feasible"),
+        (so.LinearConstraint([1, 1], 3, 4), "no point is feasible"),
         ({"type": "ineq", "func": never}, "unknown key 'func'"),
         (never, "give a NonlinearConstraint"),
     ],

@@ -14,7 +14,7 @@ from toy_method import BOX, assert_same_run, bowl, minimize, never
 from dfo_shared import JournalError, Status, load
 from dfo_shared.journal.format import Entry, entry_line, read_contents
 from dfo_shared.problem.evaluation import Outcome
-from dfo_shared.problem.result import Record
+from dfo_shared.problem.goal import Record
 
 # Never edit the sample: every later version must read it as it is.
 SAMPLE = Path(__file__).parent / "journals" / "version-1.jsonl"

@@ -63,13 +63,13 @@ def test_a_coarse_tol_changes_the_run(mode, bowl):
 
 def test_constraints_are_honoured_or_refused(mode, bowl):
     right = {"type": "ineq", "fun": lambda x: x[0] - 0.45}
-    if not mode.local:
-        with pytest.raises(ValueError, match="nowpac-rbf"):
+    if mode.paper and not mode.local:
+        with pytest.raises(ValueError, match="no inequality constraints"):
             mode.minimize(bowl, SQUARE, constraints=right)
         return
     result = mode.minimize(bowl, SQUARE, constraints=right)
     assert result.maxcv == 0
-    assert 0.45 <= result.x[0] < 0.451
+    assert 0.45 <= result.x[0] < (0.451 if mode.local else 1)
 
 
 def test_the_surrogate_pickles_and_works_in_the_users_coordinates(mode):

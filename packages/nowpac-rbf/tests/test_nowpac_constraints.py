@@ -77,9 +77,9 @@ def test_without_a_feasible_point_the_result_is_the_least_violating(options):
 
 
 @pytest.mark.parametrize("form", [{"type": "eq", "fun": np.sum}, LinearConstraint([1, 1], 1, 1)])
-def test_an_equality_is_refused(form):
+def test_the_paper_mode_refuses_an_equality(form):
     with pytest.raises(ValueError, match="equality"):
-        minimize(pytest.fail, BOX, constraints=form)
+        minimize(pytest.fail, BOX, constraints=form, options={"paper": True})
 
 
 def test_a_narrow_band_stands_in_for_an_equality():

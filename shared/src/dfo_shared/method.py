@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,15 @@ OptionsT = TypeVar("OptionsT", bound=MethodOptions)
 
 Steps: TypeAlias = Generator[Array, Evaluations, T]
 """A strand. It yields points, shape (k, dim), most promising first, and waits for all of them."""
+
+Feature: TypeAlias = Literal[
+    "inequality constraints",
+    "equality constraints",
+    "keep_feasible",
+    "integer variables",
+    "noise",
+    "asynchronous runs",
+]
 
 
 def evaluate(x: Array) -> Steps[Point]:
@@ -131,6 +140,8 @@ class Method(Generic[OptionsT]):
     """A method with one strand and no reports may simply be that strand."""
     local: bool = False
     """A local method takes infinite bounds, and fails if its budget runs out."""
+    published: tuple[Feature, ...] = ()
+    """What its paper handles beyond a box. The paper mode refuses the rest."""
 
     def start(self, space: Space, options: OptionsT) -> Search:
         search = self.search(space, options)

@@ -13,6 +13,8 @@ from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 
+from dfo_shared.problem.errors import ArgumentError, ArgumentTypeError, Name, option_name
+
 T = TypeVar("T")
 
 _LIMITS = {
@@ -102,7 +104,9 @@ class MethodOptions:
             _check_limits(field, value)
             neutral = (field.default, self._paper.get(field.name, field.default))
             if field.metadata.get("only") == unread and value not in neutral:
-                raise ValueError(f"option {field.name!r} has an effect only in the {unread} mode")
+                raise ArgumentError(
+                    option_name(field.name), f" has an effect only in the {unread} mode"
+                )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,9 +126,10 @@ def resolve_options(kind: type[OptionsT], given: object, method: str) -> Options
     if isinstance(given, kind):
         return given
     if not isinstance(given, Mapping):
-        raise TypeError(
-            f"options must be a dict or {method}'s own Options, "
-            f"not {type(given).__module__}.{type(given).__name__}"
+        raise ArgumentTypeError(
+            Name("options"),
+            f" must be a dict or {method}'s own Options, "
+            f"not {type(given).__module__}.{type(given).__name__}",
         )
     settings = dict(given)
     paper = _checked("paper", settings.pop("paper", False), bool)
@@ -132,12 +137,12 @@ def resolve_options(kind: type[OptionsT], given: object, method: str) -> Options
     return kind.paper(**settings) if paper or settings.get("as_published") else kind(**settings)
 
 
-def unknown_option(name: object, known: Iterable[str], method: str) -> ValueError:
+def unknown_option(name: object, known: Iterable[str], method: str) -> ArgumentError:
     """The error for a misspelt option, which names the nearest one, or all if none is near."""
     names = sorted(known)
     nearest = difflib.get_close_matches(str(name), names, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"it has {', '.join(names)}"
-    return ValueError(f"unknown option {name!r} for {method}; {hint}")
+    return ArgumentError("unknown ", option_name(str(name)), f" for {method}; {hint}")
 
 
 def _check_names(kind: type[MethodOptions], names: Iterable[str], method: str) -> None:
@@ -168,7 +173,7 @@ def _checked(name: str, value: Any, hint: Any) -> Any:
             wanted.append(words)
         else:
             return value
-    raise ValueError(f"option {name!r} is {value!r}: it must be {' or '.join(wanted)}")
+    raise ArgumentError(option_name(name), f" is {value!r}: it must be {' or '.join(wanted)}")
 
 
 def _check_limits(field: dataclasses.Field[Any], value: object) -> None:
@@ -176,9 +181,10 @@ def _check_limits(field: dataclasses.Field[Any], value: object) -> None:
         if not isinstance(item, int | float):
             continue
         if math.isnan(item):
-            raise ValueError(f"option {field.name!r} is NaN: it must be a number")
+            raise ArgumentError(option_name(field.name), " is NaN: it must be a number")
         for key, (holds, words) in _LIMITS.items():
             if key in field.metadata and not holds(item, field.metadata[key]):
-                raise ValueError(
-                    f"option {field.name!r} is {value!r}: it must be {words} {field.metadata[key]}"
+                raise ArgumentError(
+                    option_name(field.name),
+                    f" is {value!r}: it must be {words} {field.metadata[key]}",
                 )

@@ -110,4 +110,10 @@ def _descend(region: TrustBall, options: Options, tol: float) -> Steps[Stop]:
     return Stop("the trust region has shrunk to its final radius")
 
 
-METHOD = Method(name="nowpac-rbf", options=Options, search=search, local=True)
+METHOD = Method(
+    name="nowpac-rbf",
+    options=Options,
+    search=search,
+    local=True,
+    published=("inequality constraints", "noise"),
+)

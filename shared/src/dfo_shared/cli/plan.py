@@ -18,7 +18,7 @@ from dfo_shared.cli.program import read_program
 from dfo_shared.cli.variables import Variable, read_start, read_variables
 from dfo_shared.journal.file import load
 from dfo_shared.method import Method
-from dfo_shared.problem.box import read_box
+from dfo_shared.problem.bounds import read_box
 from dfo_shared.problem.evaluation import Objective
 from dfo_shared.problem.result import History
 from dfo_shared.problems import PROBLEMS

@@ -17,7 +17,8 @@ from dfo_shared.journal.format import (
     read_contents,
 )
 from dfo_shared.journal.header import header_of, resumed, with_fixed_seed
-from dfo_shared.problem.result import Ending, Record, Result, Status, history_of, result_of
+from dfo_shared.problem.goal import Goal, Record
+from dfo_shared.problem.result import Ending, Result, Status, history_of, result_of
 from dfo_shared.run.setup import Setup
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -48,13 +49,14 @@ def load(path: PathLike) -> Result:
         raise JournalError(f"{name} holds no run: it is empty, or ends inside its header")
     entries = sorted(contents.entries, key=lambda entry: entry.number)
     records = [entry.record for entry in entries]
-    best = min([*contents.known, *records], key=lambda record: record.merit, default=None)
+    goal = Goal(constrained=contents.constrained)
+    best = goal.best([*contents.known, *records])
     return result_of(
         contents.estimate or best,
         history_of(records, contents.box, tuple(contents.header["variables"])),
         contents.ending or Ending(Status.RUNNING, "the run is going on, or was cut off", False),
         len({entry.batch for entry in entries}),
-        contents.constrained,
+        goal,
     )
 
 

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfo_shared.arrays import Array
-from dfo_shared.problem.box import Box, read_box
+from dfo_shared.problem.bounds import read_box
+from dfo_shared.problem.box import Box
+from dfo_shared.problem.errors import ArgumentError
 from dfo_shared.problem.evaluation import Outcome
-from dfo_shared.problem.result import Ending, Record, Status
+from dfo_shared.problem.goal import Record
+from dfo_shared.problem.result import Ending, Status
 from dfo_shared.text import LINE_END, detect_encoding, legible
 
 FORMAT = "dfo-journal"
@@ -33,7 +36,7 @@ _HEADER_TYPES: dict[str, Any] = {
 }
 
 
-class JournalError(ValueError):
+class JournalError(ArgumentError):
     """A journal that cannot be used. The message names the cause; the file is left as it was."""
 
 
@@ -69,7 +72,7 @@ def as_line(fields: dict[str, Any]) -> str:
 
 
 def record_fields(record: Record) -> dict[str, Any]:
-    x, (value, constraints, error) = record
+    x, (value, constraints, error, *_) = record
     if error is not None:
         return {"x": x.tolist(), "value": None, "error": error}
     rows = {} if constraints is None else {"constraints": constraints.tolist()}
@@ -89,7 +92,7 @@ def ending_line(ending: Ending, estimate: Record | None) -> str:
 def _estimate_fields(estimate: Record | None) -> dict[str, Any]:
     if estimate is None:
         return {}
-    value, rows, _ = estimate.outcome
+    value, rows, *_ = estimate.outcome
     finite = math.isfinite(value) and (rows is None or np.isfinite(rows).all())
     return {"estimate": record_fields(estimate)} if finite else {}
 

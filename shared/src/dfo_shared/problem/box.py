@@ -1,38 +1,60 @@
-"""The user's bounds and start, and the map between their coordinates and the unit cube."""
+"""The user's variables, and the map between their coordinates and the unit cube."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import Bounds
 
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Indices, Mask
 
-BoundsLike: TypeAlias = Bounds | Iterable[Sequence[float | str | None]] | None
+# Bounds this many times wider than the start stand for "none": on them, the unit cube would leave
+# too few digits for steps of the start's own size.
+_AS_GOOD_AS_INFINITE = 1e6
+# In unit coordinates, a bound past this could not even be squared.
+_OUT_OF_REACH = 1e150
+# A coordinate this share of a bound outside it is on the bound, computed another way.
+_ROUNDING = 1e-12
+_EPSILON = float(np.finfo(float).eps)
 
-# Bounds this many times wider than the start stand for "none": on them, the unit cube would round
-# away every step of the start's own size.
-_AS_GOOD_AS_INFINITE = 1e12
+
+class Dependents(NamedTuple):
+    """Variables that equalities fix in terms of the others: `x[columns] = matrix @ x + offsets`."""
+
+    columns: Indices
+    matrix: Array
+    """Shape (k, d), with zeros in `columns` and in those of the fixed variables."""
+    offsets: Array
 
 
 class Box:
-    """Bounds, some log-scaled and some fixed. Only the free variables have unit coordinates.
+    """Variables with bounds: some log-scaled, some whole, some fixed, some dependent on others.
 
-    A variable with an infinite side is measured from `x0`, in units of `|x0|` (1 where that is 0).
+    Only the free ones have unit coordinates. One with an infinite side is measured from `x0`, in
+    units of `|x0|` (1 where that is 0).
     """
 
     def __init__(
-        self, lower: Array, upper: Array, log: NDArray[np.bool_], x0: Array | None = None
+        self,
+        lower: Array,
+        upper: Array,
+        log: Mask,
+        x0: Array | None = None,
+        whole: Mask | None = None,
+        dependents: Dependents | None = None,
     ) -> None:
         self.lower, self.upper, self.log, self.x0 = lower, upper, log, x0
+        self.dependents = dependents
+        self.whole = np.zeros(len(lower), bool) if whole is None else whole
+        """Which of the user's variables are integers."""
+        self._whole_columns = np.flatnonzero(self.whole)
         self.free = np.flatnonzero(lower < upper)
+        if dependents is not None:
+            self.free = np.setdiff1d(self.free, dependents.columns)
         self._logged = np.flatnonzero(log[self.free])
         low, high = self._warped(lower), self._warped(upper)
-        self._origin, self.scale = low.copy(), high - low
+        with np.errstate(over="ignore"):
+            self._origin, self.scale = low.copy(), high - low
         # Two neighbouring numbers can have one logarithm.
-        self.scale[self.scale == 0] = np.finfo(float).eps
+        self.scale[self.scale == 0] = _EPSILON
         self.unit_lower, self.unit_upper = np.zeros(self.dim), np.ones(self.dim)
         if x0 is not None:
             start = self._warped(x0)
@@ -43,6 +65,8 @@ class Box:
             with np.errstate(over="ignore"):
                 self.unit_lower[loose] = ((low - start) / size)[loose]
                 self.unit_upper[loose] = ((high - start) / size)[loose]
+            self.unit_lower[self.unit_lower < -_OUT_OF_REACH] = -np.inf
+            self.unit_upper[self.unit_upper > _OUT_OF_REACH] = np.inf
 
     @property
     def dim(self) -> int:
@@ -60,17 +84,39 @@ class Box:
         """A few of the user's last digits, in unit coordinates."""
         return 4 * np.spacing(np.abs(self._origin)) / self.scale
 
-    def holds(self, points: Array) -> NDArray[np.bool_]:
+    @property
+    def zero(self) -> Array:
+        """Where each free variable is 0, in unit coordinates; NaN on a log scale."""
+        return np.where(self.log[self.free], np.nan, -self._origin / self.scale) + 0.0
+
+    def holds(self, points: Array) -> Mask:
         """Whether each coordinate is finite and, but for rounding, within its bounds."""
-        nearest = np.clip(points, self.lower, self.upper)
-        with np.errstate(invalid="ignore"):
-            return np.isfinite(points) & (np.abs(points - nearest) <= 1e-12 * np.abs(nearest))
+        return within(points, self.lower, self.upper)
+
+    def agrees(self, x: Array) -> bool:
+        """Whether the dependent variables of one point follow from the others, but for rounding."""
+        if self.dependents is None:
+            return True
+        columns, matrix, offsets = self.dependents
+        terms = np.abs(matrix) @ np.abs(x) + np.abs(offsets)
+        return bool((np.abs(matrix @ x + offsets - x[columns]) <= _ROUNDING / 2 * terms).all())
+
+    def onto(self, points: Array) -> Array:
+        """The nearest points that are within the bounds, and whole where they must be."""
+        points = np.clip(points, self.lower, self.upper)
+        if len(self._whole_columns):
+            points[..., self._whole_columns] = points[..., self._whole_columns].round()
+        return points + 0.0  # -0.0 and 0.0 are one point.
 
     def to_unit(self, points: Array) -> Array:
         return (self._warped(points) - self._origin) / self.scale
 
     def to_user(self, unit: Array) -> Array:
-        """Never outside the bounds, and exactly on them at the faces of the cube."""
+        """Whole where they must be, never outside the bounds, and on them at the cube's faces."""
+        return self.onto(self.unclipped(unit))
+
+    def unclipped(self, unit: Array, rounded: bool = True) -> Array:
+        """As `to_user`, but a dependent variable may be outside its bounds."""
         lower, upper = self.lower[self.free], self.upper[self.free]
         free = self._origin + unit * self.scale
         if len(self._logged):
@@ -78,17 +124,32 @@ class Box:
         free = np.where((unit <= self.unit_lower) | (free < lower), lower, free)
         free = np.where((unit >= self.unit_upper) | (free > upper), upper, free)
         points = np.empty((*unit.shape[:-1], len(self.lower)))
-        points[...] = self.lower
+        points[...] = np.where(self.lower == self.upper, self.lower, 0.0)
         points[..., self.free] = free
-        return points + 0.0  # -0.0 and 0.0 are one point.
+        if rounded and len(self._whole_columns):
+            points[..., self._whole_columns] = points[..., self._whole_columns].round()
+        if self.dependents is not None:
+            columns, matrix, offsets = self.dependents
+            # Not by BLAS, whose rounding would depend on how many points there are.
+            points[..., columns] = (points[..., None, :] * matrix).sum(axis=-1) + offsets
+        return points
 
-    def to_user_gradient(self, points: Array, unit_gradient: Array) -> Array:
-        """The chain rule at the user's `points`. A fixed variable has slope 0."""
-        slopes = unit_gradient / self.scale
-        slopes[..., self._logged] /= points[..., self.free[self._logged]]
-        gradient = np.zeros_like(points)
-        gradient[..., self.free] = slopes
-        return gradient
+    def margins(self, x: Array) -> Array:
+        """The dependent variables' finite bounds at one point, as inequalities g <= 0."""
+        if self.dependents is None:
+            return np.empty(0)
+        columns = self.dependents.columns
+        margins = np.concatenate([(self.lower - x)[columns], (x - self.upper)[columns]])
+        limits = np.concatenate([self.lower[columns], self.upper[columns]])
+        return margins[np.abs(limits) < _OUT_OF_REACH]
+
+    def tangent(self, x: Array) -> Array:
+        """The derivatives of the user's variables by the unit ones at one point, shape (d, dim)."""
+        slopes = np.zeros((len(x), self.dim))
+        slopes[self.free, range(self.dim)] = self.scale * np.where(self.log, x, 1.0)[self.free]
+        if self.dependents is not None:
+            slopes[self.dependents.columns] = self.dependents.matrix @ slopes
+        return slopes
 
     def _warped(self, points: Array) -> Array:
         free = points[..., self.free]
@@ -96,90 +157,9 @@ class Box:
         return free
 
 
-def read_box(bounds: BoundsLike, x0: ArrayLike | None, method: str, local: bool) -> Box:
-    """Check `bounds` and `x0`. A local method's start defaults to the centre of a finite box."""
-    start = None if x0 is None else _read_start(x0)
-    if bounds is None and not local:
-        raise ValueError(f"{method} searches a box and needs bounds: one (lower, upper) a variable")
-    rows = [_read_row(row, index) for index, row in enumerate(_rows(bounds, start))]
-    if not rows:
-        raise ValueError("bounds is empty: give one (lower, upper) for each variable")
-    for index, (low, high, _) in enumerate(rows):
-        if math.isfinite(high - low):
-            continue
-        if not local:
-            raise ValueError(
-                f"bounds[{index}] is {(low, high)}: {method} searches the whole box, "
-                "so its sides must be finite"
-            )
-        if start is None:
-            raise ValueError(f"bounds[{index}] is {(low, high)}, which has no centre: give x0")
-    lower, upper, log = (np.array(column) for column in zip(*rows, strict=True))
-    if start is not None:
-        _check_start(start, lower, upper)
-    box = Box(lower, upper, log, start if local else None)
-    if start is None and local:
-        start = box.to_user(np.full(box.dim, 0.5))
-    box.x0 = start
-    return box
-
-
-def _rows(bounds: BoundsLike, start: Array | None) -> list[Any]:
-    if bounds is None:
-        if start is None:
-            raise ValueError("give bounds, x0 or both")
-        return [(None, None)] * len(start)
-    if isinstance(bounds, Bounds):
-        rows = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
-        return rows * len(start) if len(rows) == 1 and start is not None else rows
-    if isinstance(bounds, str | Mapping) or not isinstance(bounds, Iterable):
-        raise TypeError(
-            f"bounds is {bounds!r}: give a list of (lower, upper), or scipy.optimize.Bounds"
-        )
-    return list(bounds)
-
-
-def _read_row(row: Any, index: int) -> tuple[float, float, bool]:
-    try:
-        low, high, *scale = row
-        low = -math.inf if low is None else float(np.asarray(low).item())
-        high = math.inf if high is None else float(np.asarray(high).item())
-        readable = not isinstance(row, str) and scale in ([], ["log"])
-    except (TypeError, ValueError):
-        readable = False
-    if not readable:
-        hint = "; a start goes in x0=..." if np.isscalar(row) else ""
-        raise ValueError(
-            f"bounds[{index}] is {row!r}: each variable takes (lower, upper) or "
-            f"(lower, upper, 'log'), as in bounds=[(0, 1)]{hint}"
-        )
-    given = f"bounds[{index}] is {(low, high, *scale)}"
-    if math.isnan(low) or math.isnan(high):
-        raise ValueError(f"{given}: a bound cannot be NaN")
-    if low > high:
-        raise ValueError(f"{given}: the lower bound is above the upper one")
-    if low == high and math.isinf(low):
-        raise ValueError(f"{given}: a variable cannot be fixed at infinity")
-    if scale and low <= 0:
-        raise ValueError(f"{given}: a log scale needs a lower bound above 0")
-    return low, high, bool(scale)
-
-
-def _read_start(x0: ArrayLike) -> Array:
-    try:
-        start = np.array(x0, dtype=np.float64, ndmin=1) + 0.0
-    except (TypeError, ValueError):
-        raise ValueError(f"x0 is {x0!r}: it must hold one number for each variable") from None
-    if start.ndim != 1 or not len(start):
-        raise ValueError(f"x0 has shape {start.shape}: it must hold one number for each variable")
-    return start
-
-
-def _check_start(start: Array, lower: Array, upper: Array) -> None:
-    if len(start) != len(lower):
-        raise ValueError(f"x0 has length {len(start)}, but bounds has length {len(lower)}")
-    for index, (value, low, high) in enumerate(zip(start, lower, upper, strict=True)):
-        if not math.isfinite(value):
-            raise ValueError(f"x0[{index}] is {value}: it must be finite")
-        if not low <= value <= high:
-            raise ValueError(f"x0[{index}] is {value}, outside its bounds ({low}, {high})")
+def within(points: Array, lower: Array, upper: Array) -> Mask:
+    """Whether each coordinate is finite and, but for rounding, within its bounds."""
+    nearest = np.clip(points, lower, upper)
+    with np.errstate(invalid="ignore", over="ignore", under="ignore"):
+        slack = _ROUNDING * np.abs(nearest) + 4 * _EPSILON * np.minimum(upper - lower, 1.0)
+        return np.isfinite(points) & (np.abs(points - nearest) <= slack)

@@ -1,7 +1,7 @@
-"""SciPy's forms of constraint, brought to one: g(x) <= 0."""
+"""SciPy's forms of constraint, brought to two: g(x) <= 0 and h(x) = 0."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -9,99 +9,144 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Mask
+from dfo_shared.problem.errors import ArgumentError, ArgumentTypeError, Name
+from dfo_shared.problem.numbers import read_array
 
 _Form: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
 ConstraintsLike: TypeAlias = _Form | Iterable[_Form] | None
 
-_EQUALITY = (
-    "{name} is an equality, which no evaluated point can be relied on to meet: "
-    "eliminate a variable with it, or allow a band around it"
-)
+# An eliminated equality that is off by this share of its terms is off by rounding alone.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Constraint:
-    """`lower <= function(x, *args) <= upper`, as one row of g for each finite limit."""
+    """`lower <= function(x, *args) <= upper`. The limits have one entry, or one for each value.
+
+    Equal limits give a row of h. Of the others, each finite one gives a row of g, lower ones first.
+    """
 
     name: str
     function: Callable[..., Any]
     lower: Array
     upper: Array
     args: tuple[Any, ...] = ()
+    matrix: Array | None = None
+    """If it is linear."""
+    kept: Mask = field(default_factory=lambda: np.zeros(1, bool))
+    """`keep_feasible`, in the shape of the limits."""
 
-    def rows(self, returned: object) -> Array:
-        """g from what `function` returned; a single NaN if it failed."""
-        if returned is None:
-            return np.array([np.nan])
+    @property
+    def is_equality(self) -> Mask:
+        return self.lower == self.upper
+
+    def rows(self, returned: object) -> tuple[Array, Array]:
+        """g and h from what `function` returned. If it failed, g is a single NaN."""
         try:
-            values = np.asarray(returned, dtype=np.float64).ravel()
+            values = read_array(returned).ravel()
+            if np.isnan(values).any():
+                return np.array([np.nan]), np.empty(0)
             lower = np.broadcast_to(self.lower, values.shape)
             upper = np.broadcast_to(self.upper, values.shape)
         except (TypeError, ValueError):
-            raise ValueError(
-                f"{self.name} returned {returned!r}, "
-                f"which does not fit its {len(self.lower)} limit(s)"
+            raise _error(
+                self.name,
+                f"returned {returned!r}, which does not fit its {len(self.lower)} limit(s)",
             ) from None
-        if not np.isfinite(values).all():
-            return np.array([np.nan])
-        return np.concatenate(
-            [(lower - values)[np.isfinite(lower)], (values - upper)[np.isfinite(upper)]]
-        )
+        equal = lower == upper
+        below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+        g = np.concatenate([lower[below] - values[below], values[above] - upper[above]])
+        return g, values[equal] - lower[equal]
+
+    def only(self, chosen: Mask) -> "Constraint":
+        """Without the limits on the other values."""
+        lower, upper = np.where(chosen, self.lower, -np.inf), np.where(chosen, self.upper, np.inf)
+        return replace(self, lower=lower, upper=upper, kept=self.kept & chosen)
 
 
 def read_constraints(given: ConstraintsLike, size: int) -> tuple[Constraint, ...]:
-    """Check the constraints on `size` variables without calling them."""
+    """Check the constraints on `size` variables without calling them.
+
+    The `keep_feasible` equalities, which the box eliminates, are moved to the end.
+    """
     if given is None:
         return ()
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
-        return (_read(given, "constraints", size),)
-    return tuple(_read(form, f"constraints[{index}]", size) for index, form in enumerate(given))
+        read = [_read(given, "constraints", size)]
+    else:
+        read = [_read(form, f"constraints[{index}]", size) for index, form in enumerate(given)]
+    ordinary, eliminated = [], []
+    for constraint in read:
+        if not (held := constraint.kept & constraint.is_equality).any():
+            ordinary.append(constraint)
+            continue
+        if constraint.matrix is None:
+            raise _error(
+                constraint.name,
+                "is an equality with keep_feasible=True, which only a LinearConstraint can hold "
+                "at every point: drop keep_feasible, or eliminate a variable yourself",
+            )
+        if not held.all():
+            ordinary.append(constraint.only(~held))
+        product = partial(_rounded_product, constraint.matrix, constraint.lower)
+        eliminated.append(replace(constraint.only(held), function=product))
+    return (*ordinary, *eliminated)
+
+
+def _rounded_product(matrix: Array, levels: Array, x: Array) -> Array:
+    """`matrix @ x`, exactly at its level wherever rounding alone keeps it from there."""
+    values = matrix @ x
+    return np.where(
+        np.abs(values - levels) <= _ROUNDING * (np.abs(matrix) @ abs(x)), levels, values
+    )
 
 
 def _read(form: Any, name: str, size: int) -> Constraint:
     if isinstance(form, Mapping):
         return _read_dict(form, name)
+    matrix = None
     if isinstance(form, LinearConstraint):
         matrix = np.array(form.A.toarray() if issparse(form.A) else form.A, dtype=np.float64)
         if matrix.shape[1] != size:
-            raise ValueError(f"{name} has {matrix.shape[1]} columns for {size} variables")
+            raise _error(name, f"has {matrix.shape[1]} columns for {size} variables")
         if not np.isfinite(matrix).all():
-            raise ValueError(f"{name} has a coefficient that is not finite")
+            raise _error(name, "has a coefficient that is not finite")
         function = partial(np.matmul, matrix)
     elif isinstance(form, NonlinearConstraint) and callable(form.fun):
         function = form.fun
     else:
-        raise TypeError(
-            f"{name} is {form!r}: give a NonlinearConstraint, a LinearConstraint, "
-            "or a dict such as {'type': 'ineq', 'fun': g}"
-        )
-    if np.any(form.keep_feasible):
-        raise ValueError(
-            f"{name} has keep_feasible=True, but only the bounds hold at every evaluated point: "
-            "drop it, and have the function return NaN where it cannot run"
+        raise ArgumentTypeError(
+            Name("constraints", name),
+            f" is {form!r}: give a NonlinearConstraint, a LinearConstraint, "
+            "or a dict such as {'type': 'ineq', 'fun': g}",
         )
     limits = [np.array(side, dtype=np.float64).ravel() for side in (form.lb, form.ub)]
     if len({len(side) for side in limits} - {1}) > 1:
-        raise ValueError(
-            f"{name} has {len(limits[0])} lower limits and {len(limits[1])} upper ones"
-        )
-    lower, upper = np.broadcast_arrays(*limits)
+        raise _error(name, f"has {len(limits[0])} lower limits and {len(limits[1])} upper ones")
+    kept = np.array(form.keep_feasible, dtype=bool).ravel()
+    if len({len(side) for side in (*limits, kept)} - {1}) > 1:
+        raise _error(name, f"has {len(kept)} entries in keep_feasible, not one for each limit")
+    lower, upper, kept = (np.array(side) for side in np.broadcast_arrays(*limits, kept))
     if not np.all(lower <= upper):
-        raise ValueError(f"{name} has a limit that is NaN, or a lower limit above the upper one")
-    if np.any(lower == upper):
-        raise ValueError(_EQUALITY.format(name=name))
-    return Constraint(name, function, lower, upper)
+        raise _error(name, "has a limit that is NaN, or a lower limit above the upper one")
+    if np.any(np.isinf(lower) & (lower == upper)):
+        raise _error(name, "asks for a value equal to infinity")
+    return Constraint(name, function, lower, upper, matrix=matrix, kept=kept)
 
 
 def _read_dict(form: Mapping[str, Any], name: str) -> Constraint:
     if unknown := set(form) - {"type", "fun", "args", "jac"}:
-        raise ValueError(f"{name} has the unknown key {unknown.pop()!r}")
+        raise _error(name, f"has the unknown key {unknown.pop()!r}")
     kind = str(form.get("type")).lower()
-    if kind == "eq":
-        raise ValueError(_EQUALITY.format(name=name))
-    if kind != "ineq" or not callable(form.get("fun")):
-        raise ValueError(f"{name} needs 'type': 'ineq' and a function under 'fun'")
+    if kind not in ("eq", "ineq") or not callable(form.get("fun")):
+        raise _error(name, "needs 'type': 'ineq' or 'eq', and a function under 'fun'")
+    # SciPy unpacks whatever is there.
     args = form.get("args", ())
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
-    return Constraint(name, form["fun"], np.zeros(1), np.full(1, np.inf), args)
+    args = tuple(args) if np.iterable(args) and not isinstance(args, str | Mapping) else (args,)
+    upper = np.full(1, np.inf if kind == "ineq" else 0.0)
+    return Constraint(name, form["fun"], np.zeros(1), upper, args)
+
+
+def _error(name: str, complaint: str) -> ArgumentError:
+    return ArgumentError(Name("constraints", name), f" {complaint}")

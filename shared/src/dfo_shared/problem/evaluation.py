@@ -4,33 +4,42 @@ from __future__ import annotations
 
 import math
 import reprlib
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from dfo_shared.arrays import Array
+from dfo_shared.problem.errors import ArgumentError, ArgumentTypeError, Name, Part
+from dfo_shared.problem.numbers import read_array, read_number
+
 if TYPE_CHECKING:  # A worker process imports this module, and should not wait for SciPy and Numba.
-    from dfo_shared.arrays import Array
     from dfo_shared.problem.constraints import Constraint
+
+MAX_RESIDUALS = 1_000_000
+INFINITE_MARGIN = -sys.float_info.max
+"""Stands for an inequality of minus infinity, which strict JSON cannot hold."""
 
 
 class Outcome(NamedTuple):
-    """One evaluation. A failure has the value NaN, no constraints, and an `error` that says why."""
+    """One evaluation. A failure has the value NaN, no other output, and its cause in `error`."""
 
     value: float
+    """In the user's sign. In a fit, the loss of the residuals."""
     constraints: Array | None = None
+    """The inequalities, met at or below 0."""
     error: str | None = None
+    equalities: Array | None = None
+    residuals: Array | None = None
+    point: Array | None = None
+    """From a task that had to round the point it was given: the one that it really evaluated."""
 
     @classmethod
     def failure(cls, cause: str | BaseException) -> Outcome:
         reason = cause if isinstance(cause, str) else f"{type(cause).__name__}: {cause}"
         return cls(math.nan, None, reason)
-
-    @property
-    def violation(self) -> float:
-        """The largest constraint value above 0."""
-        return 0.0 if self.constraints is None else float(self.constraints.max(initial=0.0))
 
 
 @dataclass(frozen=True)
@@ -40,50 +49,96 @@ class Reader:
     n_constraints: int = 0
     constraints: tuple[Constraint, ...] = ()
     catch: tuple[type[BaseException], ...] = ()
+    n_equalities: int = 0
+    residuals: bool = False
+    loss: Callable[[Array], Any] | None = None
 
     @property
     def constrained(self) -> bool:
-        return bool(self.n_constraints or self.constraints)
+        return bool(self.n_constraints or self.n_equalities or self.constraints)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The names of what `fun` returns, in their order."""
+        first = "residuals" if self.residuals else "value"
+        return (first, *["g"] * bool(self.n_constraints), *["h"] * bool(self.n_equalities))
 
     def __call__(self, x: Array, returned: Any) -> Outcome:
-        returned, own = self._split(returned)
-        value = _read_number(returned)
-        if not math.isfinite(value):
-            return Outcome.failure(f"the value was {None if returned is None else value}")
-        if not self.constrained:
-            return Outcome(value)
-        rows = [self._read_own(own)] if self.n_constraints else []
+        if len(self.parts) == 1 or _is_one_failure(returned):
+            return self.outcome(x, returned)
+        value, *rest = self.split(returned)
+        return self.outcome(x, value, **dict(zip(self.parts[1:], rest, strict=True)))
+
+    def outcome(self, x: Array, value: Any, g: Any = None, h: Any = None) -> Outcome:
+        """From the parts: the value or the residuals, the inequalities and the equalities."""
+        outcome = self.objective(value)
+        if outcome.error is not None or not self.constrained:
+            return outcome
+        inequalities = [_read_own(g, "g", self.n_constraints, "n_constraints")]
+        equalities = [_read_own(h, "h", self.n_equalities, "n_equalities")]
         for constraint in self.constraints:
             try:
                 limited = constraint.function(x.copy(), *constraint.args)
             except self.catch as error:
                 return Outcome.failure(error)
-            rows.append(constraint.rows(limited))
-        g = np.concatenate(rows)
-        if not np.isfinite(g).all():
-            return Outcome.failure(f"the value was {value}, but a constraint was not finite")
-        return Outcome(value, g)
+            rows = constraint.rows(limited)
+            inequalities.append(rows[0])
+            equalities.append(rows[1])
+        return with_constraints(outcome, np.concatenate(inequalities), np.concatenate(equalities))
 
-    def _split(self, returned: Any) -> tuple[Any, Any]:
-        if not self.n_constraints or returned is None:
-            return returned, None
-        if isinstance(returned, tuple | list) and len(returned) == 2:
-            return returned[0], returned[1]
-        if isinstance(returned, float | np.floating) and not math.isfinite(returned):
-            return returned, None
-        raise TypeError(
-            f"with n_constraints={self.n_constraints} the function must return (value, g), "
-            f"not {reprlib.repr(returned)}"
+    def objective(self, returned: Any) -> Outcome:
+        """An outcome without constraints, from the value or the residuals."""
+        if self.residuals and not _is_one_failure(returned):
+            return self._fit(_read_residuals(returned))
+        value = _read_value(returned)
+        if not math.isfinite(value):
+            return Outcome.failure(f"the value was {None if returned is None else value}")
+        return Outcome(value)
+
+    def loss_of(self, residuals: Array) -> float:
+        if self.loss is None:
+            with np.errstate(over="ignore", under="ignore"):
+                return float(np.square(residuals).sum())
+        returned = self.loss(residuals.copy())
+        try:
+            return read_number(returned)
+        except TypeError:
+            raise ArgumentTypeError(
+                Name("loss"),
+                f" returned {reprlib.repr(returned)}: it must turn the whole vector of residuals "
+                "into one real number",
+            ) from None
+
+    def split(self, returned: Any) -> list[Any]:
+        """What `fun` returned, as one item for each of `parts`."""
+        if isinstance(returned, tuple | list) and len(returned) == len(self.parts):
+            return list(returned)
+        name = "n_constraints" if self.n_constraints else "n_equalities"
+        raise ArgumentTypeError(
+            "with ",
+            Name(name, f"{name}={getattr(self, name)}"),
+            f" the function must return ({', '.join(self.parts)}), not {reprlib.repr(returned)}",
         )
 
-    def _read_own(self, own: Any) -> Array:
+    def _fit(self, residuals: Array) -> Outcome:
+        if not (finite := np.isfinite(residuals)).all():
+            index = finite.argmin()
+            return Outcome.failure(f"residual {index} was {residuals[index]}")
         try:
-            g = np.array(own, dtype=np.float64).ravel()
-        except (TypeError, ValueError):
-            raise TypeError(f"g is {reprlib.repr(own)}: it must hold numbers") from None
-        if len(g) != self.n_constraints and np.isfinite(g).all():
-            raise ValueError(f"g has {len(g)} values, but n_constraints is {self.n_constraints}")
-        return g
+            value = self.loss_of(residuals)
+        except self.catch as error:
+            return Outcome.failure(error)
+        if not math.isfinite(value):
+            return Outcome.failure(f"the loss of the residuals was {value}")
+        return Outcome(value, residuals=residuals)
+
+
+def with_constraints(outcome: Outcome, g: Array, h: Array) -> Outcome:
+    """A success with its inequalities and equalities, or a failure if one of them is unusable."""
+    g = np.maximum(g, INFINITE_MARGIN)
+    if not (np.isfinite(g).all() and np.isfinite(h).all()):
+        return Outcome.failure(f"the value was {outcome.value}, but a constraint was not finite")
+    return outcome._replace(constraints=g if len(g) else None, equalities=h if len(h) else None)
 
 
 @dataclass(frozen=True)
@@ -112,13 +167,12 @@ class Objective:
             return [Outcome.failure(error)] * len(points)
         if returned is None:
             return [self.read(x, None) for x in points]
-        if not self.read.n_constraints:
-            each = _one_for_each(points, returned, "values")
-        elif isinstance(returned, tuple | list) and len(returned) == 2:
-            values = _one_for_each(points, returned[0], "values")
-            each = list(zip(values, _one_for_each(points, returned[1], "rows of g"), strict=True))
+        names = ["values" if part == "value" else f"rows of {part}" for part in self.read.parts]
+        if len(names) == 1:
+            each = _one_for_each(points, returned, names[0])
         else:
-            raise TypeError("with n_constraints the function must return (values, g)")
+            parts = zip(self.read.split(returned), names, strict=True)
+            each = list(zip(*(_one_for_each(points, *part) for part in parts), strict=True))
         return [self.read(x, item) for x, item in zip(points, each, strict=True)]
 
 
@@ -132,18 +186,56 @@ def _one_for_each(points: Array, returned: Any, what: str) -> list[Any]:
     return items
 
 
-def _read_number(returned: Any) -> float:
-    if isinstance(returned, float):
-        return float(returned)
-    if returned is None or np.ma.is_masked(returned):
-        return math.nan
+def _is_one_failure(returned: Any) -> bool:
+    """Whether a lone NaN or None stands where several numbers were due."""
     try:
-        item = np.asarray(returned).item()
-        if not isinstance(item, str | bytes):
-            return math.nan if item is None else float(item)
-    except OverflowError:
-        return math.inf
-    except (TypeError, ValueError):
-        pass
-    hint = "; for (value, g), set n_constraints" if isinstance(returned, tuple) else ""
-    raise TypeError(f"the value must be one real number, not {reprlib.repr(returned)}{hint}")
+        return not np.iterable(returned) and not math.isfinite(read_number(returned))
+    except TypeError:
+        return False
+
+
+def _read_value(returned: Any) -> float:
+    try:
+        return read_number(returned)
+    except TypeError:
+        hint: tuple[Part, ...] = ()
+        if isinstance(returned, tuple):
+            hint = "; for (value, g), set ", Name("n_constraints")
+        elif isinstance(returned, list | np.ndarray):
+            hint = "; to fit a vector, set ", Name("residuals", "residuals=True")
+        raise ArgumentTypeError(
+            f"the value must be one real number, not {reprlib.repr(returned)}", *hint
+        ) from None
+
+
+def _read_residuals(returned: Any) -> Array:
+    start = "with ", Name("residuals", "residuals=True"), " the function must return a vector"
+    try:
+        residuals = read_array(returned)
+    except TypeError:
+        raise ArgumentTypeError(*start, f" of real numbers, not {reprlib.repr(returned)}") from None
+    if not residuals.size:
+        raise ArgumentError(*start, ", but the residuals are empty")
+    if residuals.ndim == 0:
+        raise ArgumentError(*start, f" of the residuals, not the one number {residuals}")
+    if residuals.ndim > 1:
+        raise ArgumentError(*start, f", but the residuals have shape {residuals.shape}")
+    if len(residuals) > MAX_RESIDUALS:
+        raise ArgumentError(
+            *start, f" of at most {MAX_RESIDUALS:,} residuals, not {len(residuals):,}"
+        )
+    return residuals
+
+
+def _read_own(given: Any, symbol: str, count: int, argument: str) -> Array:
+    if not count:
+        return np.empty(0)
+    try:
+        rows = read_array(given).ravel()
+    except TypeError:
+        raise TypeError(f"{symbol} is {reprlib.repr(given)}: it must hold numbers") from None
+    if len(rows) != count and not np.isnan(rows).any() and not np.isposinf(rows).any():
+        raise ArgumentError(
+            f"{symbol} has {len(rows)} values, but ", Name(argument), f" is {count}"
+        )
+    return rows

@@ -2,15 +2,17 @@
 
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Mask
 from dfo_shared.problem.box import Box
 from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.problem.goal import Goal, Record
+from dfo_shared.problem.ranking import Tolerance, violation
 from dfo_shared.problem.surrogate import Surrogate
 
 
@@ -49,25 +51,9 @@ class Ending(NamedTuple):
     success: bool
 
 
-class Record(NamedTuple):
-    """An evaluation, at a point in the user's coordinates."""
-
-    x: Array
-    outcome: Outcome
-
-    @property
-    def merit(self) -> tuple[float, float]:
-        """Lower is better: feasible points by value, then the rest by violation, failures last."""
-        if self.outcome.error is not None:
-            return np.inf, np.inf
-        return self.outcome.violation, self.outcome.value
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
     """Every evaluation of a run, in the order in which the points were asked for.
-
-    The run's `known` points are not part of it.
 
     Attributes
     ----------
@@ -83,6 +69,13 @@ class History:
         `(lower, upper)` or `(lower, upper, "log")` for each variable.
     variables : tuple of str
         Their names, if the command gave them any.
+    equalities : ndarray, shape (n, p)
+        Met at 0: first the `n_equalities` values that `fun` returned, then SciPy's, with the
+        `keep_feasible` ones last.
+    residuals : ndarray, shape (n, r)
+        Only a fit has any.
+    known : History or None
+        The run's `known` points, which are not among its own.
     """
 
     points: Array
@@ -91,6 +84,24 @@ class History:
     errors: tuple[str | None, ...]
     bounds: tuple[tuple[Any, ...], ...] = ()
     variables: tuple[str, ...] = ()
+    equalities: Array = None  # type: ignore[assignment]
+    residuals: Array = None  # type: ignore[assignment]
+    known: "History | None" = None
+
+    def __post_init__(self) -> None:
+        for name in ("equalities", "residuals"):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.empty((len(self), 0)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # An earlier version's pickle lacks some columns.
+
+    def select(self, kept: Mask) -> "History":
+        """The evaluations where `kept`, shape (n,), is true."""
+        tables = ("points", "values", "constraints", "equalities", "residuals")
+        errors = tuple(error for error, keep in zip(self.errors, kept, strict=True) if keep)
+        return replace(self, errors=errors, **{name: getattr(self, name)[kept] for name in tables})
 
     def __len__(self) -> int:
         return len(self.values)
@@ -136,6 +147,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     message: str
     history: History
     maxcv: float
+    residuals: Array | None
     surrogate: Surrogate | None
 
 
@@ -143,25 +155,38 @@ class Result(OptimizeResult):  # type: ignore[misc]
 History.__module__ = Result.__module__ = Status.__module__ = "dfo_shared"
 
 
-def history_of(records: Sequence[Record], box: Box, variables: tuple[str, ...]) -> History:
+def history_of(
+    records: Sequence[Record], box: Box, variables: tuple[str, ...], known: Sequence[Record] = ()
+) -> History:
     outcomes = [record.outcome for record in records]
-    width = max((len(o.constraints) for o in outcomes if o.constraints is not None), default=0)
-    constraints = np.full((len(records), width), np.nan)
-    for row, outcome in zip(constraints, outcomes, strict=True):
-        if outcome.constraints is not None:
-            row[:] = outcome.constraints
     return History(
         points=np.array([record.x for record in records]).reshape(len(records), len(box.lower)),
         values=np.array([outcome.value for outcome in outcomes]),
-        constraints=constraints,
+        constraints=_table([outcome.constraints for outcome in outcomes]),
         errors=tuple(outcome.error for outcome in outcomes),
         bounds=box.bounds,
         variables=variables,
+        equalities=_table([outcome.equalities for outcome in outcomes]),
+        residuals=_table([outcome.residuals for outcome in outcomes]),
+        known=history_of(known, box, variables) if known else None,
     )
 
 
+def _table(rows: Sequence[Array | None]) -> Array:
+    width = max((len(row) for row in rows if row is not None), default=0)
+    table = np.empty((len(rows), width))
+    for index, row in enumerate(rows):
+        table[index] = np.nan if row is None else row
+    return table
+
+
+def largest_violation(outcome: Outcome) -> float:
+    """SciPy's `maxcv`, which knows no tolerance."""
+    return violation(outcome.constraints, outcome.equalities, Tolerance(0.0, 0.0))
+
+
 def result_of(
-    best: Record | None, history: History, ending: Ending, nit: int, constrained: bool
+    best: Record | None, history: History, ending: Ending, nit: int, goal: Goal
 ) -> Result:
     """A result without a surrogate. A normal `ending` gives way to the lack of a usable point."""
     normal = ending.status not in (Status.INTERRUPTED, Status.RUNNING)
@@ -170,7 +195,9 @@ def result_of(
         if normal and len(history):
             cause = f"all {len(history)} evaluations failed; the last: {history.errors[-1]}"
             ending = Ending(Status.ALL_FAILED, cause, False)
-    elif normal and best.outcome.violation > 0:
+        elif normal:
+            ending = ending._replace(success=False)
+    elif normal and goal.violation(best.outcome) > 0:
         ending = Ending(Status.INFEASIBLE, f"no feasible point was found; {ending.message}", False)
     result = Result(
         x=best.x.copy(),
@@ -182,6 +209,9 @@ def result_of(
         surrogate=None,
         **ending._asdict(),
     )
-    if constrained:
-        result.maxcv = best.outcome.violation
+    if goal.constrained:
+        result.maxcv = largest_violation(best.outcome)
+    if goal.is_fit:
+        residuals = best.outcome.residuals
+        result.residuals = None if residuals is None else residuals.copy()
     return result

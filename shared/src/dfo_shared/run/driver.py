@@ -11,8 +11,10 @@ from dfo_shared.journal.file import Journal
 from dfo_shared.journal.format import Entry
 from dfo_shared.method import Search, Space, Steps, Stop
 from dfo_shared.problem.evaluation import Outcome
-from dfo_shared.problem.result import Ending, Record, Result, Status, history_of, result_of
+from dfo_shared.problem.goal import Record
+from dfo_shared.problem.result import Ending, Result, Status, history_of, result_of
 from dfo_shared.problem.surrogate import Surrogate
+from dfo_shared.run.lattice import Lattice
 from dfo_shared.run.ledger import Ledger, Trial
 from dfo_shared.run.numerics import solver_numerics
 from dfo_shared.run.replay import Replay
@@ -41,16 +43,21 @@ class Driver:
     def _start(self, setup: Setup) -> None:
         self.setup, box = setup, setup.box
         entries = [] if self._journal is None else self._journal.entries
-        self.ledger = Ledger(box, setup.read.n_constraints, setup.known)
+        self.ledger = Ledger(setup)
+        self._lattice = None if setup.options._stochastic else Lattice.of(box, setup.admissible)
         self.space = Space(
             lower=box.unit_lower.copy(),
             upper=box.unit_upper.copy(),
+            origin=box.zero,
             x0=None if box.x0 is None else box.to_unit(box.x0),
             rng=np.random.default_rng(setup.seed),
             archive=self.ledger.archive,
-            target=setup.target,
+            target=None if setup.target is None else setup.goal.sign * setup.target,
             batch_size=setup.batch_size,
-            constrained=setup.read.constrained,
+            constrained=self.ledger.columns.constrained,
+            is_fit=setup.goal.is_fit,
+            loss=self.ledger.columns.loss,
+            admissible=setup.admissible,
         )
         self.nit = 0
         self.nfev = len(entries)
@@ -150,22 +157,21 @@ class Driver:
     def _estimate(self) -> Record | None:
         if (estimate := self._search.estimate()) is None:
             return None
-        constraints = estimate.inequalities if self.space.constrained else None
         x = self._to_user(estimate.x[None])[0]
-        return Record(x, Outcome(float(estimate.value), constraints))
+        return Record(x, self.ledger.columns.outcome_of(estimate))
 
     def _bare_result(self) -> Result:
         setup = self.setup
         told = [trial.record for trial in self._batch if trial.record is not None]
         records = self.ledger.history + told
         # Of equal points the first asked for wins, whichever was told first.
-        best = min([*setup.known, *records], key=lambda record: record.merit, default=None)
+        best = setup.goal.best([*setup.known, *records])
         return result_of(
             self._estimate() or best,
-            history_of(records, setup.box, setup.variables),
+            history_of(records, setup.box, setup.variables, setup.known),
             self._ending or Ending(Status.RUNNING, "the run has not ended", False),
             self.nit + bool(told),
-            self.space.constrained,
+            setup.goal,
         )
 
     def _advance(self) -> None:
@@ -203,6 +209,14 @@ class Driver:
                 return
             rows = [source.row if isinstance(source, Trial) else source for source in sources]
             idle = idle + 1 if not trials and ledger.unasked.isdisjoint(rows) else 0
+            if self._lattice is not None:
+                if self._lattice.is_exhausted(self._is_taken):
+                    self._ending = Ending(Status.CONVERGED, "every point has been evaluated", True)
+                    return
+                if idle >= 20:
+                    left = self._lattice.nearest(archive.best().x, self._is_taken)
+                    if left is not None and room > 0:
+                        yield self._within(room, self._sift(left[None], first=False)[0])
             ledger.unasked.difference_update(rows)
             values = archive.evaluations(np.array(rows, np.intp))
         self.stop(Status.STALLED, "the method finds no new point to evaluate")
@@ -213,6 +227,8 @@ class Driver:
         if unit.ndim != 2 or unit.shape[1] != space.dim or not np.isfinite(unit).all():
             raise RuntimeError(f"{self.setup.method.name} proposed unusable points: {unit!r}")
         unit = np.minimum(np.maximum(unit, space.lower), space.upper)
+        if space.admissible is not None:
+            unit = space.admissible.snap(unit)
         lead = first and space.x0 is not None and not (unit[:1] == space.x0).all(axis=1).any()
         if lead and space.x0 is not None:
             unit = np.vstack([space.x0, unit])
@@ -227,6 +243,9 @@ class Driver:
                 trials.append(source)
             sources.append(source)
         return trials, sources[lead:]
+
+    def _is_taken(self, unit: Array) -> bool:
+        return self._to_user(unit[None])[0] in self.ledger
 
     def _recall(self, trials: list[Trial]) -> None:
         self._adopt(self._replay.answer(trials))
@@ -261,12 +280,13 @@ class Driver:
         self.nit += 1
 
     def _check_goals(self) -> None:
-        target = self.setup.target
+        target, goal = self.setup.target, self.setup.goal
         # One lucky draw of a noisy function does not meet a target.
         if target is not None and (self._estimate() is not None or not self._noisy):
             best = self.best
-            if best is not None and best.merit <= (0.0, target):
-                self.stop(Status.TARGET, f"a value at or below the target of {target:g} was found")
+            if best is not None and goal.rank(best) <= (0.0, goal.sign * target):
+                side = "above" if goal.maximize else "below"
+                self.stop(Status.TARGET, f"a value at or {side} the target of {target:g} was found")
         if self.nit >= self.setup.max_iter:
             self.stop(Status.MAX_ITER, f"the limit of {self.setup.max_iter} batches is reached")
 

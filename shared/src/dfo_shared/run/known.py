@@ -2,105 +2,179 @@
 
 import math
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from dfo_shared.arrays import Array
 from dfo_shared.problem.box import Box
-from dfo_shared.problem.evaluation import Outcome, Reader
-from dfo_shared.problem.result import History, Record, Result
+from dfo_shared.problem.errors import ArgumentError, ArgumentTypeError, InPython, Name
+from dfo_shared.problem.evaluation import Outcome, Reader, with_constraints
+from dfo_shared.problem.goal import Record
+from dfo_shared.problem.numbers import read_array
+from dfo_shared.problem.result import History, Result
 
 KnownLike: TypeAlias = History | Result | Sequence[Any] | None
+
+MAX_KNOWN = 1_000_000
+
+_KNOWN = Name("known")
 
 
 def read_known(given: KnownLike, box: Box, read: Reader) -> tuple[Record, ...]:
     """Check `known` against the problem."""
     if given is None:
         return ()
-    if isinstance(given, Result):
-        given = given.history
-    if isinstance(given, History):
-        rows = [given.constraints] if given.constraints.shape[1] else []
-        return _read_columns(box, read, given.points, given.values, *rows)
-    if isinstance(given, tuple | list):
-        if all(isinstance(part, History | Result) for part in given):
-            return tuple(record for part in given for record in read_known(part, box, read))
-        if len(given) in (2, 3):
-            return _read_columns(box, read, *given)
-    raise TypeError(
-        f"known is {reprlib.repr(given)}: give (points, values), (points, values, constraints), "
-        "a result or its history; dfo_shared.load(path) gives a journal's result"
+    parts = [given] if isinstance(given, History | Result) else given
+    if isinstance(parts, tuple | list):
+        if all(isinstance(part, History | Result) for part in parts):
+            histories = list(_histories(parts))
+            _check_count(sum(map(len, histories)))
+            return _once_each([_read_history(history, box, read) for history in histories])
+        if len(parts) in (2, 3, 4):
+            return tuple(_read_columns(box, read, *parts))
+    raise ArgumentTypeError(
+        _KNOWN,
+        f" is {reprlib.repr(given)}: give (points, values), (points, values, constraints), "
+        "a result or its history; dfo_shared.load(path) gives a journal's result",
     )
 
 
-def _read_columns(
-    box: Box, read: Reader, points: Any, values: Any, constraints: Any = None
-) -> tuple[Record, ...]:
-    values = list(values) if np.iterable(values) else [values]
-    points = _read_points(points, len(values), box)
-    rows = None if constraints is None else _read_rows(constraints, len(values), read)
-    records = []
-    for index, (x, value) in enumerate(zip(points, values, strict=True)):
-        try:
-            outcome = read(x, value) if rows is None else _with_row(Reader()(x, value), rows[index])
-        except (TypeError, ValueError) as error:
-            hint = "; or give (points, values, constraints)" if read.n_constraints else ""
-            raise ValueError(f"known value {index} is unusable: {error}{hint}") from error
-        records.append(Record(x, outcome))
+def _histories(parts: Sequence[History | Result]) -> Iterator[History]:
+    for part in parts:
+        if isinstance(part, Result) and part.history.known is not None:
+            yield part.history.known
+        yield part.history if isinstance(part, Result) else part
+
+
+def _once_each(groups: list[list[Record]]) -> tuple[Record, ...]:
+    """The records, less those of an earlier group: one result may have known another."""
+    seen: set[tuple[bytes, str]] = set()
+    records: list[Record] = []
+    for group in groups:
+        keys = [(x.tobytes(), outcome.value.hex()) for x, outcome in group]
+        records += [record for record, key in zip(group, keys, strict=True) if key not in seen]
+        seen.update(keys)
     return tuple(records)
 
 
-def _with_row(outcome: Outcome, row: Array) -> Outcome:
-    if outcome.error is not None:
-        return outcome
-    if not np.isfinite(row).all():
-        return Outcome.failure("a constraint was not finite")
-    return Outcome(outcome.value, row)
+def _read_history(history: History, box: Box, read: Reader) -> list[Record]:
+    """An earlier run may have had a wider box. Its points outside this one are left out."""
+    if history.points.shape[1] != len(box.lower):
+        raise ArgumentError(
+            _KNOWN, f" has {history.points.shape[1]} variables, and this run has {len(box.lower)}"
+        )
+    history = history.select(_is_usable(history.points, box).all(axis=1))
+    succeeded = not np.isnan(history.values).all()
+    if read.residuals and succeeded and not history.residuals.shape[1]:
+        raise ArgumentError(_KNOWN, " has no residuals, which this fit needs at every point")
+    values = history.residuals if read.residuals and succeeded else history.values
+    tables = (history.constraints, history.equalities)
+    g, h = (table if table.shape[1] and succeeded else None for table in tables)
+    records = _read_columns(box, read, history.points, values, g, h, whole_values=True)
+    return [
+        record if error is None else Record(record.x, Outcome.failure(error))
+        for record, error in zip(records, history.errors, strict=True)
+    ]
+
+
+def _read_columns(
+    box: Box,
+    read: Reader,
+    points: Any,
+    values: Any,
+    g: Any = None,
+    h: Any = None,
+    whole_values: bool = False,
+) -> list[Record]:
+    """With no `g` and `h`, each value is what `fun` returns, unless it is a history's."""
+    values = list(values) if np.iterable(values) else [values]
+    _check_count(len(values))
+    points = _read_points(points, len(values), box)
+    if h is None and not whole_values and read.n_equalities and not read.n_constraints:
+        g, h = None, g  # The order in which `fun` returns them.
+    rows = None if g is None and h is None else _read_rows(g, h, len(values), read)
+    records = []
+    for index, (x, value) in enumerate(zip(points, values, strict=True)):
+        try:
+            outcome = read(x, value) if rows is None else read.objective(value)
+        except (TypeError, ValueError) as error:
+            hint = "; or give (points, values, constraints)" if len(read.parts) > 1 else ""
+            raise ArgumentError(
+                _KNOWN, f" value {index} is unusable: {error}", InPython(hint)
+            ) from error
+        if rows is not None and outcome.error is None:
+            outcome = with_constraints(outcome, rows[0][index], rows[1][index])
+        records.append(Record(x, outcome))
+    return records
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_KNOWN:
+        raise ArgumentError(
+            _KNOWN, f" has {count:,} points, past the limit of {MAX_KNOWN:,}: give the best of them"
+        )
+
+
+def _is_usable(points: Array, box: Box) -> Any:
+    return box.holds(points) & ~(box.whole & (points != points.round()))
 
 
 def _read_points(given: Any, count: int, box: Box) -> Array:
     size = len(box.lower)
     points = _as_table(given, "points", count)
     if points.shape != (count, size) and (count or points.size):
-        raise ValueError(
-            f"known has {count} values and points of shape {np.shape(given)}: "
-            f"it needs one row of {size} numbers for each value"
+        raise ArgumentError(
+            _KNOWN,
+            f" has {count} values and points of shape {np.shape(given)}: "
+            f"it needs one row of {size} numbers for each value",
         )
     points = points.reshape(count, size)
-    inside = box.holds(points)
-    if not inside.all():
-        row, column = np.argwhere(~inside)[0]
-        raise ValueError(
-            f"known point {row} has x[{column}] = {points[row, column]}, outside its bounds "
-            f"({box.lower[column]}, {box.upper[column]}): leave such points out, or widen the box"
+    for row, column in np.argwhere(~_is_usable(points, box)):
+        bounds = f"({box.lower[column]}, {box.upper[column]})"
+        fault = f"outside its bounds {bounds}: leave such points out, or widen the box"
+        if box.holds(points[row])[column]:
+            fault = "but that variable is an integer"
+        raise ArgumentError(
+            _KNOWN, f" point {row} has x[{column}] = {points[row, column]}, {fault}"
         )
-    return np.clip(points, box.lower, box.upper) + 0.0
+    return box.onto(points)
 
 
-def _read_rows(given: Any, count: int, read: Reader) -> Array:
+def _read_rows(g: Any, h: Any, count: int, read: Reader) -> list[Array]:
     if not read.constrained:
-        raise ValueError(
-            "known has constraint values, but this run has no constraints: "
-            "to leave them out, give (points, values)"
+        raise ArgumentError(
+            _KNOWN,
+            " has constraint values, but this run has no constraints",
+            InPython(": to leave them out, give (points, values)"),
         )
-    rows = _as_table(given, "constraints", count)
-    most = math.inf if read.constraints else read.n_constraints
-    if rows.ndim != 2 or len(rows) != count or not read.n_constraints <= rows.shape[1] <= most:
-        raise ValueError(
-            f"known has {count} values and constraints of shape {np.shape(given)}: "
-            "it needs one row for each value, and one column for each constraint of this run"
-        )
-    return rows
+    tables = []
+    equal = [constraint.is_equality for constraint in read.constraints]
+    for given, what, own, separate in (
+        (g, "constraints", read.n_constraints, any(not mask.all() for mask in equal)),
+        (h, "equalities", read.n_equalities, any(mask.any() for mask in equal)),
+    ):
+        rows = np.empty((count, 0)) if given is None else _as_table(given, what, count)
+        most = math.inf if separate else own
+        if rows.ndim != 2 or len(rows) != count or not own <= rows.shape[1] <= most:
+            raise ArgumentError(
+                _KNOWN,
+                f" has {count} values and {what} of shape {rows.shape}: "
+                "it needs one row for each value, and one column for each constraint of this run",
+            )
+        tables.append(rows)
+    return tables
 
 
 def _as_table(given: Any, what: str, count: int) -> Array:
     """One row, or one column, may come as a flat list."""
     try:
-        table = np.array(given, dtype=np.float64, ndmin=1)
-    except (TypeError, ValueError):
-        raise ValueError(f"the known {what} are {reprlib.repr(given)}: not a table") from None
+        table = np.atleast_1d(read_array(given))
+    except TypeError:
+        raise ArgumentError(
+            "the ", _KNOWN, f" {what} are {reprlib.repr(given)}: not a table"
+        ) from None
     if table.ndim == 1:
         return table[None] if count == 1 else table[:, None]
     return table

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from dfo_shared.archive import Archive
 from dfo_shared.arrays import Array
 from dfo_shared.problem.box import Box
 from dfo_shared.problem.evaluation import Outcome
-from dfo_shared.problem.result import Record
+from dfo_shared.problem.goal import Record
+from dfo_shared.run.columns import Columns
+from dfo_shared.run.setup import Setup
 
 # This close to an adopted point in the unit cube, a point is the same one, computed another way.
 _ROUNDING = 1e-9
@@ -47,15 +48,17 @@ class Neighbours:
 class Ledger:
     """Keeps the user's records and the method's archive together."""
 
-    def __init__(self, box: Box, n_constraints: int, known: Sequence[Record]) -> None:
-        self.archive = Archive(box.dim, n_constraints)
+    def __init__(self, setup: Setup) -> None:
+        box, known = setup.box, setup.known
+        self.columns = Columns(setup)
+        self.archive = self.columns.new_archive()
+        self._goal, self._noisy = setup.goal, setup.options._stochastic
         self.history: list[Record] = []
         self.best: Record | None = None
         self.unasked: set[int] = set()
         """The adopted rows that the method has yet to ask for."""
         self._box = box
         self._rows: dict[bytes, int] = {}
-        self._width: int | None = None
         self._adopted: dict[int, Array] = {}
         self._neighbours: tuple[Neighbours, list[int]] | None = None
         # Of two records at one point the archive takes the first, so failures go last.
@@ -72,18 +75,10 @@ class Ledger:
             return next((rows[index] for index in neighbours.of(unit)), None)
         return row
 
-    def check_width(self, outcome: Outcome) -> None:
-        if outcome.constraints is None:
-            return
-        width = len(outcome.constraints)
-        if self._width not in (None, width):
-            raise ValueError(f"the constraints gave {width} values here and {self._width} before")
-        self._width = width
-
     def note(self, record: Record) -> None:
         """Count `record` in the best so far."""
-        self.check_width(record.outcome)
-        if self.best is None or record.merit < self.best.merit:
+        self.columns.check(record.outcome)
+        if self.best is None or self._goal.rank(record) < self._goal.rank(self.best):
             self.best = record
 
     def file(self, batch: Sequence[Trial]) -> None:
@@ -97,7 +92,7 @@ class Ledger:
         """Put into the archive points that the method did not ask for."""
         for record in records:
             self.note(record)
-            if record.x not in self:
+            if (self._noisy or record.x not in self) and self._box.agrees(record.x):
                 box = self._box
                 unit = np.clip(box.to_unit(record.x), box.unit_lower, box.unit_upper)
                 row = self._append(record.x, unit, record.outcome)
@@ -109,5 +104,5 @@ class Ledger:
 
     def _append(self, x: Array, unit: Array, outcome: Outcome) -> int:
         row = self._rows[x.tobytes()] = len(self.archive)
-        self.archive.append(unit, outcome.value, outcome.constraints)
+        self.archive.append(unit, *self.columns.of(Record(x, outcome)))
         return row

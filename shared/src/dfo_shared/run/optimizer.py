@@ -1,7 +1,6 @@
 """Ask and tell: a run whose evaluations the user makes."""
 
 import weakref
-from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
@@ -10,13 +9,12 @@ from numpy.typing import ArrayLike
 from dfo_shared.arrays import Array
 from dfo_shared.journal.file import Journal, PathLike
 from dfo_shared.method import Method, OptionsT
-from dfo_shared.problem.box import BoundsLike
-from dfo_shared.problem.constraints import ConstraintsLike
+from dfo_shared.problem.bounds import BoundsLike
 from dfo_shared.problem.result import Result
 from dfo_shared.run.driver import Driver
-from dfo_shared.run.known import KnownLike
+from dfo_shared.run.keywords import check_keywords, with_setup_keywords
 from dfo_shared.run.ledger import Trial
-from dfo_shared.run.setup import Seed, read_setup
+from dfo_shared.run.setup import read_setup
 
 
 class BaseOptimizer(Generic[OptionsT]):
@@ -28,34 +26,17 @@ class BaseOptimizer(Generic[OptionsT]):
 
     _method: ClassVar[Method[Any]]
 
+    @with_setup_keywords
     def __init__(
         self,
         bounds: BoundsLike = None,
         x0: ArrayLike | None = None,
         *,
-        constraints: ConstraintsLike = (),
-        n_constraints: int = 0,
-        max_evals: float | None = None,
-        max_time: float | None = None,
-        target: float | None = None,
-        seed: Seed = 0,
-        known: KnownLike = None,
         journal: PathLike | None = None,
-        options: OptionsT | Mapping[str, Any] | None = None,
+        **arguments: Any,
     ) -> None:
-        setup = read_setup(
-            self._method,
-            bounds,
-            x0,
-            constraints=constraints,
-            n_constraints=n_constraints,
-            max_evals=max_evals,
-            max_time=max_time,
-            target=target,
-            seed=seed,
-            options=options,
-            known=known,
-        )
+        check_keywords(arguments, "Optimizer")
+        setup = read_setup(self._method, bounds, x0, **arguments)
         self._driver = Driver(setup, None if journal is None else Journal(journal))
         self._size = len(setup.box.lower)
         self._waiting: dict[bytes, list[Trial]] = {}
@@ -93,7 +74,7 @@ class BaseOptimizer(Generic[OptionsT]):
         """
         trials = self._trials_at(x)
         outcome = self._driver.setup.read(trials[0].x, value)
-        self._driver.ledger.check_width(outcome)
+        self._driver.ledger.columns.check(outcome)
         with self._driver.guarded():
             self._driver.tell(trials.pop(0), outcome)
             if self.done:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from dfo_shared.journal.format import Entry
 from dfo_shared.problem.box import Box
-from dfo_shared.problem.result import Record
+from dfo_shared.problem.goal import Record
 from dfo_shared.run.ledger import Neighbours, Trial
 
 # How far in the unit cube a point may be from its record. A last bit grows through a method's

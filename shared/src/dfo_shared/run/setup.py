@@ -2,23 +2,32 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_shared.method import Method
+from dfo_shared.arrays import Array
+from dfo_shared.method import Feature, Method
 from dfo_shared.options import MethodOptions, resolve_options
-from dfo_shared.problem.box import BoundsLike, Box, read_box
+from dfo_shared.problem.admissible import AdmissibleSet
+from dfo_shared.problem.bounds import BoundsLike, read_box
+from dfo_shared.problem.box import Box
 from dfo_shared.problem.constraints import ConstraintsLike, read_constraints
+from dfo_shared.problem.errors import ArgumentError, ArgumentTypeError, InPython, Name, option_name
 from dfo_shared.problem.evaluation import Reader
-from dfo_shared.problem.result import Record
+from dfo_shared.problem.goal import Goal, Record
+from dfo_shared.problem.linear import dependents_of, linear_point
+from dfo_shared.problem.ranking import Tolerance
 from dfo_shared.run.known import KnownLike, read_known
 
 Seed: TypeAlias = int | np.random.Generator | None
 Catch: TypeAlias = type[BaseException] | Iterable[type[BaseException]]
+
+# The default budget is this many evaluations for each variable, and as many again.
+_EVALUATIONS_PER_VARIABLE = 100
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,9 @@ class Setup:
     method: Method[Any]
     options: MethodOptions
     box: Box
+    admissible: AdmissibleSet | None
     read: Reader
+    goal: Goal
     seed: Seed
     max_evals: float
     max_iter: float
@@ -36,6 +47,9 @@ class Setup:
     target: float | None
     known: tuple[Record, ...]
     batch_size: int
+    retries: int
+    retry_failed: bool
+    asynchronous: bool
     variables: tuple[str, ...] = ()
     """The variables' names, which only the command gives."""
     objective: str | None = None
@@ -50,56 +64,160 @@ class Setup:
 
 def read_setup(
     method: Method[Any],
-    bounds: BoundsLike,
-    x0: ArrayLike | None,
+    bounds: BoundsLike = None,
+    x0: ArrayLike | None = None,
     *,
-    constraints: ConstraintsLike,
-    n_constraints: int,
-    max_evals: float | None,
-    max_time: float | None,
-    target: float | None,
-    seed: Seed,
-    options: MethodOptions | Mapping[str, Any] | None,
-    known: KnownLike = None,
-    catch: Catch = (),
+    residuals: bool = False,
+    loss: Callable[[Array], Any] | None = None,
+    constraints: ConstraintsLike = (),
+    n_constraints: int = 0,
+    n_equalities: int = 0,
+    constraint_tol: float | None = None,
+    integrality: ArrayLike | None = None,
+    maximize: bool = False,
+    max_evals: float | None = None,
     max_iter: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: Seed = 0,
+    asynchronous: bool = False,
+    catch: Catch = (),
+    retries: int = 0,
+    retry_failed: bool = False,
+    known: KnownLike = None,
+    options: MethodOptions | Mapping[str, Any] | None = None,
 ) -> Setup:
+    """Check the arguments that `minimize`, `Optimizer` and the command have in common."""
     settings = resolve_options(method.options, options, method.name)
-    box = read_box(bounds, x0, method.name, method.local)
-    n_constraints = read_count("n_constraints", n_constraints, least=0)
-    if isinstance(constraints, Iterable) and not isinstance(constraints, Mapping):
-        constraints = list(constraints)
-    if not method.local and (n_constraints or constraints):
-        raise ValueError(f"{method.name} cannot honour constraints beyond bounds; nowpac-rbf can")
+    box = read_box(bounds, x0, method.name, method.local, integrality)
+    read = Reader(
+        read_count("n_constraints", n_constraints, least=0),
+        read_constraints(constraints, len(box.lower)),
+        _read_catch(catch),
+        read_count("n_equalities", n_equalities, least=0),
+        _read_switch("residuals", residuals),
+        loss,
+    )
+    goal = _read_goal(read, _read_switch("maximize", maximize), constraint_tol)
+    asynchronous = _read_switch("asynchronous", asynchronous)
+    if settings.as_published:
+        _check_paper(method, _features(settings, box, read, asynchronous))
+    box, admissible = _restricted(box, read, goal, scaled_by_start=method.local and x0 is not None)
     if max_evals is not None:
         budget = _read_limit("max_evals", max_evals)
+    elif settings.as_published:
+        budget = math.inf
     else:
-        budget = math.inf if settings.as_published else 100 * (len(box.lower) + 1)
-    seconds = math.inf if max_time is None else _read_real("max_time", max_time)
-    if seconds <= 0:
-        raise ValueError(f"max_time is {max_time!r}: it must be above 0 seconds")
-    read = Reader(n_constraints, read_constraints(constraints, len(box.lower)), _read_catch(catch))
+        budget = _EVALUATIONS_PER_VARIABLE * (len(box.lower) + 1)
     return Setup(
         method=method,
         options=settings,
         box=box,
+        admissible=admissible,
         read=read,
+        goal=goal,
         seed=_read_seed(seed),
         max_evals=budget,
         max_iter=math.inf if max_iter is None else _read_limit("max_iter", max_iter),
-        max_time=seconds,
-        target=_read_target(target),
+        max_time=_read_seconds(max_time),
+        target=_read_target(target, goal),
         known=read_known(known, box, read),
         batch_size=settings.batch_size or 1,
+        retries=read_count("retries", retries, least=0),
+        retry_failed=_read_switch("retry_failed", retry_failed),
+        asynchronous=asynchronous,
     )
+
+
+def _read_goal(read: Reader, maximize: bool, constraint_tol: object) -> Goal:
+    fit = Name("residuals", "residuals=True")
+    if read.loss is not None and not callable(read.loss):
+        raise ArgumentTypeError(
+            Name("loss"),
+            f" is {read.loss!r}: it must be a function of the vector of residuals",
+            InPython(", such as lambda r: abs(r).sum()"),
+        )
+    if read.loss is not None and not read.residuals:
+        raise ArgumentError(Name("loss"), " is a function of the residuals, so it needs ", fit)
+    if maximize and read.residuals and read.loss is None:
+        raise ArgumentError(
+            Name("maximize"),
+            " with ",
+            fit,
+            " would seek the worst fit: drop it, or give ",
+            Name("loss"),
+        )
+    if constraint_tol is None:
+        return Goal(maximize, Tolerance(), read.constrained, read.residuals)
+    tolerance = _read_real("constraint_tol", constraint_tol)
+    if not 0 <= tolerance < math.inf:
+        raise _unusable("constraint_tol", constraint_tol, "a finite number from 0")
+    if not read.constrained:
+        raise ArgumentError(Name("constraint_tol"), " has no effect: this run has no constraints")
+    return Goal(maximize, Tolerance(tolerance, tolerance), True, read.residuals)
+
+
+def _features(
+    options: MethodOptions, box: Box, read: Reader, asynchronous: bool
+) -> dict[Feature, Name]:
+    """What a run asks of its method beyond a box, each with the argument that asks for it."""
+    forms, separate = read.constraints, Name("constraints")
+    noise = "constraint_noise" if options.constraint_noise is not None else "noisy"
+    asked: list[tuple[Feature, Name, object]] = [
+        ("inequality constraints", Name("n_constraints"), read.n_constraints),
+        ("inequality constraints", separate, any(not c.is_equality.all() for c in forms)),
+        ("equality constraints", Name("n_equalities"), read.n_equalities),
+        ("equality constraints", separate, any(c.is_equality.any() for c in forms)),
+        ("keep_feasible", separate, any(c.kept.any() for c in forms)),
+        ("integer variables", Name("integrality"), box.whole.any()),
+        ("noise", option_name(noise if options.noise is None else "noise"), options._stochastic),
+        ("asynchronous runs", Name("asynchronous"), asynchronous),
+    ]
+    return {feature: name for feature, name, used in asked if used}
+
+
+def _check_paper(method: Method[Any], features: Mapping[Feature, Name]) -> None:
+    for feature, name in features.items():
+        if feature not in method.published:
+            raise ArgumentError(
+                name,
+                f" cannot be honoured: the paper of {method.name} has no {feature}; leave out ",
+                Name("paper", "the paper mode"),
+                ", and its default will",
+            )
+
+
+def _restricted(
+    box: Box, read: Reader, goal: Goal, scaled_by_start: bool
+) -> tuple[Box, AdmissibleSet | None]:
+    """The box less the variables that equalities fix, with an admissible start if it has one."""
+    hint = linear_point(box, read.constraints, goal.tolerance)
+    if not (box.whole.any() or any(constraint.kept.any() for constraint in read.constraints)):
+        return box, None
+    start, dependents = box.x0, dependents_of(box, read.constraints)
+    box = Box(
+        box.lower, box.upper, box.log, start if scaled_by_start else None, box.whole, dependents
+    )
+    box.x0 = start
+    admissible = AdmissibleSet(box, read, hint)
+    if start is not None and not (box.agrees(start) and admissible.keeps(start)):
+        with np.errstate(all="ignore"):
+            box.x0 = box.to_user(admissible.snap(box.to_unit(start)[None]))[0]
+    return box, admissible
 
 
 def read_count(name: str, given: Any, least: int) -> int:
     """A whole number, which may be written as a float: 1e3."""
     whole = isinstance(given, numbers.Real) and math.isfinite(given) and given == math.floor(given)
     if not whole or isinstance(given, bool) or given < least:
-        raise ValueError(f"{name} is {given!r}: it must be a whole number, at least {least}")
+        raise _unusable(name, given, f"a whole number, at least {least}")
     return int(given)
+
+
+def _read_switch(name: str, given: object) -> bool:
+    if not isinstance(given, numbers.Integral | np.bool_) or given not in (0, 1):
+        raise _unusable(name, given, "True or False")
+    return bool(given)
 
 
 def _read_limit(name: str, given: Any) -> float:
@@ -109,23 +227,32 @@ def _read_limit(name: str, given: Any) -> float:
 
 def _read_real(name: str, given: object) -> float:
     if not isinstance(given, numbers.Real) or isinstance(given, bool) or math.isnan(given):
-        raise ValueError(f"{name} is {given!r}: it must be a number")
+        raise _unusable(name, given, "a number")
     return float(given)
 
 
-def _read_target(given: object) -> float | None:
-    target = -math.inf if given is None else _read_real("target", given)
-    if target == math.inf:
-        raise ValueError("target is inf: any value would meet it")
-    return None if target == -math.inf else target
+def _read_seconds(given: object) -> float:
+    seconds = math.inf if given is None else _read_real("max_time", given)
+    if seconds <= 0:
+        raise _unusable("max_time", given, "above 0 seconds")
+    return seconds
+
+
+def _read_target(given: object, goal: Goal) -> float | None:
+    target = None if given is None else _read_real("target", given)
+    if target is not None and goal.sign * target == math.inf:
+        raise ArgumentError(Name("target"), f" is {target}: any value would meet it")
+    return None if target is None or math.isinf(target) else target
 
 
 def _read_seed(seed: Seed) -> Seed:
     if seed is None or isinstance(seed, np.random.Generator):
         return seed
     if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise ValueError(
-            f"seed is {seed!r}: it must be a whole number from 0, a numpy.random.Generator, or None"
+        raise ArgumentError(
+            Name("seed"),
+            f" is {seed!r}: it must be a whole number from 0",
+            InPython(", a numpy.random.Generator, or None"),
         )
     return int(seed)
 
@@ -134,7 +261,15 @@ def _read_catch(catch: Catch) -> tuple[type[BaseException], ...]:
     kinds = tuple(catch) if isinstance(catch, Iterable) else (catch,)
     for kind in kinds:
         if not (isinstance(kind, type) and issubclass(kind, BaseException)):
-            raise TypeError(f"catch is {catch!r}: it must hold exception types, as in (OSError,)")
+            raise ArgumentTypeError(
+                Name("catch"), f" is {catch!r}: it must hold exception types, as in (OSError,)"
+            )
         if issubclass(KeyboardInterrupt, kind):
-            raise ValueError(f"catch holds {kind.__name__}, which would swallow Ctrl-C")
+            raise ArgumentError(
+                Name("catch"), f" holds {kind.__name__}, which would swallow Ctrl-C"
+            )
     return kinds
+
+
+def _unusable(name: str, given: object, wanted: str) -> ArgumentError:
+    return ArgumentError(Name(name), f" is {given!r}: it must be {wanted}")

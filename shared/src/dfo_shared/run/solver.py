@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Generic
@@ -9,14 +10,17 @@ from typing import Any, Generic
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dfo_shared.arrays import Array
 from dfo_shared.journal.file import Journal, PathLike
 from dfo_shared.method import Method, OptionsT
 from dfo_shared.options import unknown_option
-from dfo_shared.problem.box import BoundsLike
+from dfo_shared.problem.bounds import BoundsLike, clipped_start
 from dfo_shared.problem.constraints import ConstraintsLike
+from dfo_shared.problem.errors import ArgumentError, ArgumentTypeError, Name, option_name
 from dfo_shared.problem.evaluation import Objective
 from dfo_shared.problem.result import Result
 from dfo_shared.run.driver import Driver
+from dfo_shared.run.keywords import SETUP_KEYWORDS
 from dfo_shared.run.known import KnownLike
 from dfo_shared.run.loop import run_to_end
 from dfo_shared.run.setup import Catch, Seed, read_setup
@@ -33,6 +37,8 @@ _SYNONYMS = {
     "rng": "seed",
 }
 
+_FINEST_TOL = 1e-15
+
 
 class Solver(Generic[OptionsT]):
     """A method's two functions, which its package exports."""
@@ -48,16 +54,25 @@ class Solver(Generic[OptionsT]):
         x0: ArrayLike | None = None,
         args: Any = (),
         *,
+        residuals: bool = False,
+        loss: Callable[[Array], Any] | None = None,
         constraints: ConstraintsLike = (),
         n_constraints: int = 0,
+        n_equalities: int = 0,
+        constraint_tol: float | None = None,
+        integrality: ArrayLike | None = None,
+        maximize: bool = False,
         max_evals: float | None = None,
         max_iter: float | None = None,
         max_time: float | None = None,
         target: float | None = None,
         seed: Seed = 0,
         workers: WorkersLike = 1,
+        asynchronous: bool = False,
         vectorized: bool = False,
         catch: Catch = (),
+        retries: int = 0,
+        retry_failed: bool = False,
         known: KnownLike = None,
         journal: PathLike | None = None,
         callback: Callable[..., Any] | None = None,
@@ -78,10 +93,26 @@ class Solver(Generic[OptionsT]):
             The first point evaluated. A local method starts there, by default at the box's centre.
         args : tuple
             Further arguments for `fun`.
+        residuals : bool
+            `fun` returns a vector of residuals, at most 1,000,000, in place of the value. Their sum
+            of squares is minimised, and the result has their Jacobian and the standard errors.
+        loss : callable, optional
+            A cheap function of the whole vector of residuals, to minimise in place of that sum.
         constraints : NonlinearConstraint, LinearConstraint, dict, or a sequence of them
-            Inequalities in SciPy's forms, for a local method. Their derivatives are not used.
+            Inequalities and equalities in SciPy's forms. Their derivatives are not used. One with
+            `keep_feasible=True` must be cheap: it is called often. No evaluated point breaks it.
         n_constraints : int
             If above 0, `fun` returns `(value, g)`, where `g <= 0` is feasible.
+        n_equalities : int
+            If above 0, `fun` returns `(value, g, h)`, where `h = 0` is feasible; or `(value, h)` if
+            `n_constraints` is 0.
+        constraint_tol : float, optional
+            How far past its limit a constraint still counts as met, in its own units. By default
+            0 for an inequality and 1e-6 for an equality.
+        integrality : array_like of bool, optional
+            Which variables are integers. Their bounds are moved in to whole numbers.
+        maximize : bool
+            Seek the largest value. The result, `target` and the journal keep your sign.
         max_evals : int, optional
             The budget: by default 100 (d + 1), while a paper mode runs to its own end. Infinity
             leaves the end to the other limits.
@@ -90,16 +121,23 @@ class Solver(Generic[OptionsT]):
         max_time : float, optional
             Start no evaluation after this many seconds.
         target : float, optional
-            Stop at the first feasible value at or below this.
+            Stop at the first feasible value at or below this, or with `maximize` at or above it.
         seed : int, numpy.random.Generator or None
             The same seed gives the same points. None draws a fresh one.
         workers : int, concurrent.futures.Executor or distributed.Client
             Where to evaluate side by side. A number above 1 starts that many processes, and -1 one
             for each core. The option `batch_size` follows the number of workers unless it is set.
+        asynchronous : bool
+            Give each worker a new point as soon as it is free, and wait for no batch. The points
+            then depend on which evaluation returns first.
         vectorized : bool
             `fun` gets a whole batch, or one worker's share, shape (k, d), and returns k values.
         catch : exception type, or a tuple of them
             Exceptions that count as a failed evaluation.
+        retries : int
+            How many more times to try a point that fails. Each try counts as an evaluation.
+        retry_failed : bool
+            On resuming from a journal, first try each of its failed points once more.
         known : tuple, History, Result, or a list of the last two, optional
             Earlier evaluations, as `(points, values)` or `(points, values, constraints)`. They cost
             no budget, are not repeated, feed the method's models and can be the result.
@@ -127,26 +165,16 @@ class Solver(Generic[OptionsT]):
         BaseException
             What `fun` raises outside `catch`, Ctrl-C included, with the run so far as `.result`.
         """
+        arguments = {name: given for name, given in locals().items() if name in SETUP_KEYWORDS}
         if not callable(fun):
-            raise TypeError(f"fun is {fun!r}: it must be a function")
+            raise ArgumentTypeError(Name("fun"), f" is {fun!r}: it must be a function")
         for key in options if isinstance(options, Mapping) else ():
             if key not in self._own_options and (keyword := _SYNONYMS.get(key, key)) in _KEYWORDS:
-                raise ValueError(f"{key!r} is not an option: give it to minimize, as {keyword}=...")
-        setup = read_setup(
-            self._method,
-            bounds,
-            x0,
-            constraints=constraints,
-            n_constraints=n_constraints,
-            max_evals=max_evals,
-            max_time=max_time,
-            target=target,
-            seed=seed,
-            options=options,
-            known=known,
-            catch=catch,
-            max_iter=max_iter,
-        )
+                raise ArgumentError(
+                    Name(key, repr(key)),
+                    f" is not an option: give it to minimize, as {keyword}=...",
+                )
+        setup = read_setup(self._method, bounds, x0, **arguments)
         report = None if callback is None else Callback(callback)
         task = Objective(fun, args if isinstance(args, tuple) else (args,), setup.read, vectorized)
         pool = read_workers(workers, task)
@@ -182,6 +210,9 @@ class Solver(Generic[OptionsT]):
                 warnings.warn(f"{name} does not use derivatives ({what})", RuntimeWarning, 3)
         if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 1:
             bounds = list(bounds) * np.size(x0)  # SciPy repeats a lone pair.
+        x0 = clipped_start(bounds, x0)
+        if options.get("tol") == 0:  # To SciPy, "as far as you can".
+            options["tol"] = _FINEST_TOL
         own = self._own_options
         arguments: dict[str, Any] = {}
         for key in [key for key in options if key not in own]:
@@ -189,8 +220,12 @@ class Solver(Generic[OptionsT]):
             if keyword not in _KEYWORDS:
                 raise unknown_option(key, {*own, *_KEYWORDS, *_SYNONYMS}, name)
             if keyword in arguments:
-                raise ValueError(f"option {key!r} sets {keyword}, which another option has set")
+                raise ArgumentError(
+                    option_name(key), f" sets {keyword}, which another option has set"
+                )
             arguments[keyword] = options.pop(key)
+        if arguments.get("max_iter") not in (None, math.inf) and arguments.get("max_evals") is None:
+            arguments["max_evals"] = math.inf  # As in SciPy, the one limit given is the limit.
         return self.minimize(fun, bounds, x0, args, options=options, **arguments)
 
 

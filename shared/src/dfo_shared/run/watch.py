@@ -8,7 +8,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-from dfo_shared.problem.result import Result, Status
+from dfo_shared.problem.errors import ArgumentTypeError, Name
+from dfo_shared.problem.result import Result, Status, largest_violation
 from dfo_shared.run.driver import Driver
 
 
@@ -17,7 +18,7 @@ class Callback:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         if not callable(function):
-            raise TypeError(f"callback is {function!r}: it must be a function")
+            raise ArgumentTypeError(Name("callback"), f" is {function!r}: it must be a function")
         self._function = function
         try:
             signature = inspect.signature(function)
@@ -29,8 +30,9 @@ class Callback:
             try:
                 signature.bind(None)
             except TypeError:
-                raise TypeError(
-                    f"callback takes {signature}: it must take (x) or (intermediate_result)"
+                raise ArgumentTypeError(
+                    Name("callback"),
+                    f" takes {signature}: it must take (x) or (intermediate_result)",
                 ) from None
 
     def __call__(self, driver: Driver) -> None:
@@ -42,8 +44,8 @@ class Callback:
                 state = Result(
                     x=best.x.copy(), fun=best.outcome.value, nfev=driver.nfev, nit=driver.nit
                 )
-                if driver.space.constrained:
-                    state.maxcv = best.outcome.violation
+                if driver.setup.goal.constrained:
+                    state.maxcv = largest_violation(best.outcome)
                 self._function(intermediate_result=state)
             else:
                 self._function(best.x.copy())
@@ -78,7 +80,7 @@ def progress_bar(driver: Driver, shown: bool) -> Iterator[Callable[[], None]]:
 
         def update() -> None:
             if (best := driver.best) is not None and best.outcome.error is None:
-                note = " (infeasible)" if best.outcome.violation > 0 else ""
+                note = " (infeasible)" if driver.setup.goal.violation(best.outcome) else ""
                 bar().set_postfix_str(f"best {best.outcome.value:.7g}{note}", refresh=False)
             bar().leave = True
             bar().update(driver.nfev - bar().n)

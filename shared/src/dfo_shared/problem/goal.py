@@ -1,0 +1,42 @@
+"""What makes one outcome better than another, in the user's terms."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dfo_shared.arrays import Array
+from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.problem.ranking import Rank, Tolerance, rank, violation
+
+
+class Record(NamedTuple):
+    """An evaluation, at a point in the user's coordinates."""
+
+    x: Array
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The ranking rule's settings."""
+
+    maximize: bool = False
+    tolerance: Tolerance = field(default_factory=Tolerance)
+    constrained: bool = False
+    is_fit: bool = False
+
+    @property
+    def sign(self) -> float:
+        """The user's value times this is the one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+    def violation(self, outcome: Outcome) -> float:
+        """0 if `outcome` is feasible."""
+        return violation(outcome.constraints, outcome.equalities, self.tolerance)
+
+    def rank(self, record: Record) -> Rank:
+        return rank(self.sign * record.outcome.value, self.violation(record.outcome))
+
+    def best(self, records: Iterable[Record]) -> Record | None:
+        """Of equal records, the first."""
+        return min(records, key=self.rank, default=None)
