@@ -320,7 +320,7 @@ def test_a_picture_is_written(run):
         ("model.py:named --var k=0:1", "takes (c, k, offset=0)"),
         ("model.py:loss --var k=0:1 --catch Nothing", "no such exception"),
         ("model.py:loss --var k=0:1 --csv model.py", "would write over"),
-        ("model.py:loss --var k=0:1 --constraints 1", "nowpac-rbf"),
+        ("model.py:loss --var k=0:1 --constraints 1 --paper", "no inequality constraints"),
         ("model.py:loss --var k=0:1 --var k=0:2", "given twice"),
         ("model.py:loss --var k=5:0", "lower bound is above"),
         ("model.py:loss --var k=0:1:log", "above 0"),
