@@ -55,6 +55,8 @@ class Space:
     """Zeros, except that a local method's variable may have no bound on this side."""
     upper: Array
     """Ones, with the same exception."""
+    scale: Array | None = None
+    """The user's units, or their logarithm's, in one unit here."""
     origin: Array | None = None
     """Where each of the user's variables is 0, in scaled coordinates; NaN on a log scale."""
     x0: Array | None = None

@@ -48,6 +48,7 @@ class Driver:
         self.space = Space(
             lower=box.unit_lower.copy(),
             upper=box.unit_upper.copy(),
+            scale=box.scale.copy(),
             origin=box.zero,
             x0=None if box.x0 is None else box.to_unit(box.x0),
             rng=np.random.default_rng(setup.seed),
