@@ -110,6 +110,55 @@ def test_algorithm_2_evaluates_the_boundary_far_less_than_algorithm_1():
     assert np.mean([on_boundary(seed=seed) for seed in range(6)]) < on_boundary(algorithm="1") / 2
 
 
+# The grids, first points and trust restriction of a program by the authors' group.
+AUTHORS = {"cells": 5, "level": 2, "tol": 1 / 80, "first_step": 0.2, "trust": "support"}
+
+
+def test_the_authors_settings_give_the_five_evaluations_of_figure_7f():
+    options = Options.paper(**AUTHORS)
+    result = dogs_z.minimize(styblinski_tang, [(-5, 5)] * 2, [-2, -2], target=0, options=options)
+    assert result.nfev == 5
+    np.testing.assert_allclose(result.history.points[:3], [[-2, -2], [0, -2], [-2, 0]], atol=1e-12)
+    assert result.x == pytest.approx([-2.9, -2.9], abs=0.25)
+
+
+def test_the_authors_settings_need_what_table_1_says_in_two_variables():
+    counts = [solve(2, seed=seed, **AUTHORS).nfev for seed in range(20)]
+    assert np.mean(counts) == pytest.approx(20.25, rel=0.15)
+
+
+@pytest.mark.parametrize(("plain", "restricted"), [("1", "1A"), ("1B", "2")])
+def test_the_trust_restriction_stops_where_the_spline_meets_the_target(plain, restricted):
+    def first_new_point(algorithm):
+        known = np.array([[0.0], [0.125], [0.875], [1.0]])
+        options = Options.paper(algorithm=algorithm)
+        keywords = {"known": (known, abs(known[:, 0] - 0.5)), "target": 0.3, "options": options}
+        result = dogs_z.minimize(lambda x: abs(x[0] - 0.5), [(0, 1)], [0.0], **keywords)
+        return result.history.points[0, 0]
+
+    # The natural cubic spline through the known points is lowest at 0.5, and 0.3 near 0.21.
+    assert first_new_point(plain) == pytest.approx(0.5, abs=1e-3)
+    assert abs(first_new_point(restricted) - 0.5) == pytest.approx(0.27, abs=0.03)
+
+
+def test_the_projection_leaves_no_point_just_inside_a_face():
+    def slivers(share):
+        points = (solve(3, algorithm="1", projection=share).history.points + 5) / 10
+        gaps = [np.linalg.norm(points[:k] - points[k], axis=1).min() for k in range(8, len(points))]
+        depths = np.minimum(points, 1 - points)[8:]
+        return ((depths > 0) & (depths < 0.2 * np.array(gaps)[:, None])).sum()
+
+    assert slivers(0.3) == 0 < slivers(0.0)
+
+
+@pytest.mark.parametrize("x0", [[-1.328, -2], [1.045, 0]])
+def test_problem_27_is_solved_on_its_boundary(x0):
+    options = Options.paper(**AUTHORS)
+    result = dogs_z.minimize(styblinski_tang, [(-2.91, 5), (-5, 5)], x0, target=0, options=options)
+    assert result.nfev <= 26  # The larger of Figure 11's two counts.
+    assert result.x == pytest.approx([-2.91, -2.9], abs=0.125)
+
+
 def test_a_minimum_on_the_boundary_is_found():
     bounds = [(-2, 5), (-5, 5)]
     lowest = styblinski_tang(np.array([-2, -2.903534]))
@@ -165,6 +214,10 @@ def test_a_run_ends_when_the_spline_is_full(monkeypatch):
         (2, {"cells": (1, 2, 3)}, "it needs 2"),
         (2, {"algorithm": "1A", "target": None}, "needs a `target`"),
         (2, {"curvature": 1.0}, "only without a `target`"),
+        (2, {"projection": 0.2}, "no effect on Algorithm 2"),
+        (2, {"algorithm": "1B", "trust": "support"}, "no effect on Algorithm 1B"),
+        (2, {"trust": "support", "target": None}, "only with a `target`"),
+        (2, {"algorithm": "1", "first_step": 0.2}, "no effect on Algorithm 1"),
         (2, {"algorithm": "1", "level": 4}, "no effect on Algorithm 1"),
     ],
 )

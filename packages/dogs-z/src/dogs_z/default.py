@@ -17,7 +17,7 @@ from dogs_z.options import Options
 from dogs_z.restarts import in_new_basin, voids
 from dogs_z.search_functions import WithTarget
 from dogs_z.surrogate import Surrogate
-from dogs_z.uncertainty import Samples, minimise
+from dogs_z.uncertainty import Scattered, minimise
 
 # The targets take turns to lie this far below the best value, on a scale where the values span 1.
 _DEPTHS = (1.0, 0.3, 0.1, 0.01)
@@ -47,7 +47,7 @@ class Tuned:
         self.space, self.options = space, options
         self.landscape = Landscape(space, options.learn_scales, thin=options.polish)
         self.polisher = Polisher(space, options.tol)
-        self.starts = Samples(space.rng, _STARTS)
+        self.starts = Scattered(space.rng, _STARTS)
         depths = _DEPTHS if options.polish else _UNPOLISHED_DEPTHS
         self.depths = itertools.cycle(depths if space.target is None else (*depths, None))
 

@@ -38,9 +38,11 @@ class Grid:
     def quantise(self, x: Array) -> Array:
         return np.round(x * self.counts) / self.counts
 
-    def stencil(self, x: Array) -> Array:
-        """Eq. (26): a grid point, and its next neighbour along each axis."""
-        steps = np.where(x < 1, 1, -1) / self.counts
+    def stencil(self, x: Array, distance: float | None = None) -> Array:
+        """Eq. (26): a grid point, and one `distance` or else a cell away along each axis."""
+        cells = np.maximum(np.round((distance or 0) * self.counts), 1)
+        fits = np.round(x * self.counts) + cells <= self.counts
+        steps = np.where(fits, cells, -cells) / self.counts
         return self.quantise(np.vstack([x, x + np.diag(steps)]))
 
 

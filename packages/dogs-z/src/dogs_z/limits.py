@@ -19,12 +19,14 @@ def check_problem(space: Space, options: Options) -> None:
             f"Algorithm {options.algorithm} starts with all {2**dim:,} corners of the box, past "
             f"the limit of {MAX_POINTS:,} points; use algorithm '2'"
         )
-    if options.cells is not None and len(options.cells) != dim:
+    if isinstance(options.cells, tuple) and len(options.cells) != dim:
         raise ValueError(
             f"option 'cells' has {len(options.cells)} entries: it needs {dim}, "
             "one for each free variable"
         )
     if space.target is None and options.algorithm == "1A":
         raise ValueError("Algorithm 1A needs a `target` for its trust restriction; or use '1'")
+    if space.target is None and options.trust != "nearest":
+        raise ValueError("option 'trust' has an effect only with a `target`")
     if space.target is not None and (options.curvature or options.slope):
         raise ValueError("options 'curvature' and 'slope' have an effect only without a `target`")

@@ -25,11 +25,32 @@ class Options(GlobalOptions):
     level: int = option(
         3, "The first grid has 2^level cells a side.", minimum=1, maximum=20, only="paper"
     )
-    cells: tuple[int, ...] | None = option(
+    cells: int | tuple[int, ...] | None = option(
         None,
-        "For a rectangular grid, the cells along each free variable at level 0.",
+        "The cells a side at level 0: one number, or for a rectangular grid one per free variable.",
         minimum=1,
         maximum=1000,
+        only="paper",
+    )
+    first_step: float | None = option(
+        None,
+        "How far apart the first points are, as a share of each range; unless set, one cell.",
+        above=0,
+        maximum=0.5,
+        only="paper",
+    )
+    trust: Literal["nearest", "support"] = option(
+        "nearest",
+        "The trust restriction. 'nearest' is section 4's. 'support' first goes from the best "
+        "point towards the lowest support point, as a program by the authors' group does.",
+        only="paper",
+    )
+    projection: float = option(
+        0.0,
+        "Algorithms 1 and 1A move a point onto a face that is nearer than this share of its "
+        "distance to the evaluated points.",
+        minimum=0,
+        below=1,
         only="paper",
     )
     defer_support: bool = option(
@@ -58,12 +79,19 @@ class Options(GlobalOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not self._on_grid:
-            for name in ("level", "defer_support", "slope"):
+            for name in ("level", "first_step", "defer_support", "slope"):
                 if getattr(self, name) != getattr(Options, name):
                     raise ValueError(
                         f"option {name!r} has no effect on Algorithm {self.algorithm}, which "
                         "has no grid and no support points"
                     )
+        if self._on_grid and self.projection:
+            raise ValueError(
+                f"option 'projection' has no effect on Algorithm {self.algorithm}, whose grid "
+                "takes its place"
+            )
+        if self.trust != "nearest" and self.algorithm != "2":
+            raise ValueError(f"option 'trust' has no effect on Algorithm {self.algorithm}; use '2'")
 
     @property
     def _on_grid(self) -> bool:

@@ -12,7 +12,15 @@ from dfo_shared.models.values import tamed
 from dogs_z.dataset import Dataset
 from dogs_z.default import default_search
 from dogs_z.grid import Grid, corners
-from dogs_z.iteration import Kind, Step, step_off_grid, step_on_grid, trust_restricted
+from dogs_z.iteration import (
+    Iteration,
+    Kind,
+    projected,
+    step_off_grid,
+    step_on_grid,
+    step_towards_support,
+    trust_restricted,
+)
 from dogs_z.limits import check_problem
 from dogs_z.options import Options
 from dogs_z.search_functions import SearchFunction, WithoutTarget, WithTarget
@@ -38,7 +46,7 @@ class Published:
 
     def __init__(self, space: Space, options: Options) -> None:
         self.space, self.options = space, options
-        cells = np.array(options.cells or [1] * space.dim, dtype=float)
+        cells = np.full(space.dim, options.cells or 1, dtype=float)
         spacing = options.tol or 2.0 ** -max(_LAST_LEVEL, options.level) / cells.max()
         self.grid = Grid.down_to(spacing, cells, options.level)
         self.data = Dataset(Spline(self.grid.widths))
@@ -68,32 +76,40 @@ class Published:
             if len(archive) >= MAX_POINTS:
                 return Stop(f"the spline is at its limit of {MAX_POINTS:,} points", success=False)
 
-    def steps(self, p: Cubic, values: Array) -> Iterator[Step]:
+    def steps(self, p: Cubic, values: Array) -> Iterator[Iteration]:
         """Steps 2 to 4, and the choice among steps 5 to 8, until a batch is pending."""
-        data, options, setbacks = self.data, self.options, 0
+        data, setbacks = self.data, 0
         while len(data.pending) < self.space.batch_size and setbacks < _MAX_SETBACKS:
             function = self._search_function(values)
             for _ in range(setbacks):
                 function = function.bolder()
-            x = minimise(function, p, data, self.starts)[0]
-            if options._restricts_trust and isinstance(function, WithTarget):
-                x = trust_restricted(x, function.target, p, data)
-            if options._on_grid:
-                step = step_on_grid(x, function, p, data, self.grid, options.defer_support)
-            else:
-                step = step_off_grid(x, data, self.grid)
+            step = self._step(function, p)
             # Pending values may make a finer grid needless: fill the batch from farther afield.
             if step.kind is Kind.REFINEMENT and len(data.pending):
                 setbacks += 1
             else:
                 yield step
 
+    def _step(self, function: SearchFunction, p: Cubic) -> Iteration:
+        """One iteration of the chosen algorithm."""
+        data, options, grid = self.data, self.options, self.grid
+        if options.trust == "support" and isinstance(function, WithTarget):
+            best = self.space.archive.best().x
+            if (step := step_towards_support(best, function, p, data, grid)) is not None:
+                return step
+        x = minimise(function, p, data, self.starts)[0]
+        if options._restricts_trust and isinstance(function, WithTarget):
+            x = trust_restricted(x, function.target, p, data)
+        if options._on_grid:
+            return step_on_grid(x, function, p, data, grid, options.defer_support)
+        return step_off_grid(projected(x, options.projection, data), data, grid)
+
     def _initial_points(self) -> Array:
         space, grid = self.space, self.grid
         if not self.options._on_grid:
             return corners(space.dim)
         start = space.rng.random(space.dim) if space.x0 is None else space.x0
-        return grid.stencil(grid.quantise(start))
+        return grid.stencil(grid.quantise(start), self.options.first_step)
 
     def _search_function(self, values: Array) -> SearchFunction:
         spread, level = float(np.ptp(values)) or 1.0, max(self.grid.level, 1)
