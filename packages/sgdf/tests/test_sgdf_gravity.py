@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm, rankdata
 
 import sgdf
-from sgdf.gravity import Rule, radius_holding
+from sgdf.gravity import Cubature, radius_holding
 from sgdf.weights import by_rank, by_temperature, ranks
 
 seeded = settings(derandomize=True, deadline=None, max_examples=30)
@@ -17,7 +17,7 @@ weightings = pytest.mark.parametrize("weigh", [by_rank, by_temperature])
 
 def local_centre(f, x, radius, level=1):
     """y of Eq. (2), for a positive f that takes rows of points."""
-    rule = Rule.of(len(x), level)
+    rule = Cubature.of(len(x), level)
     return x + radius * rule.centre_of_gravity(f(x + radius * rule.nodes))
 
 
@@ -84,13 +84,13 @@ def test_theorem_3_1_the_start_leads_to_the_heavier_mode():
 @seeded
 @given(st.integers(1, 8), st.integers(1, 3), seeds)
 def test_negative_weights_never_throw_the_centre_out_of_the_box(dim, level, seed):
-    rule = Rule.of(dim, level)
+    rule = Cubature.of(dim, level)
     density = np.exp(np.random.default_rng(seed).normal(0, 5, len(rule.nodes)))
     assert np.abs(rule.centre_of_gravity(density)).max() <= 1
 
 
 def test_a_negative_volume_does_not_reverse_the_direction():
-    rule = Rule.of(3, 1)
+    rule = Cubature.of(3, 1)
     density = np.exp(-20 * np.sum((rule.nodes - [0.1, 0, 0]) ** 2, axis=1))
     assert rule.weights @ density < 0
     centre = rule.centre_of_gravity(density)
@@ -100,7 +100,7 @@ def test_a_negative_volume_does_not_reverse_the_direction():
 
 @pytest.mark.parametrize(("dim", "level"), [(1, 1), (1, 2), (2, 3), (5, 2)])
 def test_each_node_has_its_mirror_image(dim, level):
-    rule = Rule.of(dim, level)
+    rule = Cubature.of(dim, level)
     assert not rule.nodes[0].any()
     np.testing.assert_allclose(rule.nodes[rule.mirror], -rule.nodes, atol=1e-15)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sgdf
-from dfo_shared.archive import Point
+from dfo_shared.archive import Evaluations, Point
 from dfo_shared.problems import PROBLEMS
 from sgdf.line_search import greedy_search
 
@@ -19,7 +19,8 @@ def line_search(f, x, y, step, tol=1e-8, width=1):
     while True:
         tried.extend(batch[:, 0])
         try:
-            batch = steps.send(np.array([f(t) for t in batch[:, 0]]))
+            values = np.array([f(t) for t in batch[:, 0]])
+            batch = steps.send(Evaluations(np.arange(len(batch)), batch, values))
         except StopIteration as end:
             return end.value.x[0], tried
 
@@ -35,9 +36,14 @@ def test_the_line_search_retreats_from_the_boundary_without_calls_outside():
     assert tried == pytest.approx([0.5, 0.9, 1.0])
 
 
-def test_the_line_search_keeps_x_when_nothing_is_better():
-    z, tried = line_search(lambda t: t, 0.1, 0.2, 0.1, tol=0.02)
-    assert z == 0.1
+@pytest.mark.parametrize("f", [lambda t: t, lambda t: 0.0, lambda t: np.nan if t > 0.1 else 0.0])
+def test_the_line_search_needs_a_centre_of_gravity_that_is_better_than_x(f):
+    assert line_search(f, 0.1, 0.2, 0.1) == (0.1, [0.2])
+
+
+def test_the_line_search_halves_down_to_its_tolerance():
+    z, tried = line_search(lambda t: abs(t - 0.2), 0.1, 0.2, 0.1, tol=0.02)
+    assert z == 0.2
     assert tried == pytest.approx([0.2, 0.3, 0.25, 0.225, 0.2125])
 
 
@@ -75,11 +81,51 @@ def test_the_schedule_follows_its_options():
     np.testing.assert_allclose((points[2::4, 0] / NODE) ** 2, [1, 0.5, 0.05, 0.005])
 
 
-@pytest.mark.parametrize("name", [name for name in PROBLEMS if name != "lynx-hare"])
-def test_table_2_no_dixon_szego_function_fails(name):
-    problem = PROBLEMS[name]
-    result = sgdf.minimize(problem.fun, problem.bounds, options=PAPER)
-    assert result.fun - problem.minimum < 0.05 * abs(problem.minimum)
+# Tables 1 and 3: the calls, and the error in per cent.
+TABLES = {
+    "branin": (112, 0.00),
+    "camel": (143, 0.48),
+    "goldstein": (262, 2.77),
+    "hartman3": (103, 0.93),
+    "hartman6": (1069, 0.12),
+    "shekel5": (372, 0.01),
+    "shekel7": (688, 0.42),
+    "shekel10": (583, 0.34),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_the_error_of_table_1_is_reached_within_the_calls_of_table_3(name):
+    problem, (calls, error) = PROBLEMS[name], TABLES[name]
+    result = sgdf.minimize(problem.fun, problem.bounds, max_evals=calls, options=PAPER)
+    assert 100 * (result.fun - problem.minimum) / abs(problem.minimum) < error + 0.005
+
+
+def test_whole_runs_take_at_most_half_as_many_calls_again_as_table_3():
+    runs = [sgdf.minimize(PROBLEMS[n].fun, PROBLEMS[n].bounds, options=PAPER) for n in TABLES]
+    assert sum(run.nfev for run in runs) <= 1.5 * sum(calls for calls, _ in TABLES.values())
+
+
+@pytest.mark.parametrize("side", [1, 2, 5])
+def test_a_saddle_in_the_middle_of_a_symmetric_box_is_left(side):
+    camel = PROBLEMS["camel"]
+    result = sgdf.minimize(camel.fun, [(-side, side)] * 2, options=PAPER)
+    assert result.fun == pytest.approx(-1.0316284535, abs=1e-6)
+
+
+def test_on_a_saddle_the_line_search_heads_for_the_best_node():
+    history = sgdf.minimize(
+        lambda x: x[0] ** 2 - x[1] ** 2, [(-1, 1)] * 2, max_evals=12, options=PAPER
+    ).history
+    # No node lies beyond NODE, so only a line search gets there this early.
+    assert abs(history.points[:, 1]).max() > NODE + 0.1
+
+
+def test_a_node_that_beats_the_last_iterate_is_descended_from():
+    def fun(x):
+        return min(np.sum((x - [0.45, 0.3]) ** 2), 400 * np.sum((x - [0.8, 0.51]) ** 2) - 0.1)
+
+    assert sgdf.minimize(fun, [(0, 1)] * 2, options=PAPER).fun == pytest.approx(-0.1, abs=1e-6)
 
 
 def two_wells(x):

@@ -12,7 +12,7 @@ from dfo_shared.restarts.axes import is_additive, search_axes
 from dfo_shared.restarts.gaps import gap
 from dfo_shared.restarts.turns import Move, Turns, far_move
 from sgdf.convergence import Convergence
-from sgdf.gravity import Rule
+from sgdf.gravity import Cubature
 from sgdf.line_search import LEAST_TOL, lowest
 from sgdf.options import Options
 from sgdf.probing import Prober
@@ -71,7 +71,7 @@ class Restarts:
         """Survey the whole cube, descend once, and search the axes if the function is a sum."""
         space = self._space
         found = yield from survey(space, self._prober.rules[0], self._weigh)
-        nodes = 0.5 + 0.5 * (star := Rule.of(space.dim, 1).nodes)
+        nodes = 0.5 + 0.5 * (star := Cubature.of(space.dim, 1).nodes)
         if isinstance(self._descents, Convergence):
             # From the cube's centre, the first step of this descent reuses the survey.
             start = lowest((yield from evaluate(nodes[0])), found.given)

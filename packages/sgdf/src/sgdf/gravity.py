@@ -17,7 +17,7 @@ _MAX_COORDINATES = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class Cubature:
     """A Smolyak rule for the mean over [-1, 1]^d, whose first node is the centre."""
 
     nodes: Array

@@ -22,27 +22,30 @@ def lowest(*points: Point) -> Point:
 def greedy_search(x: Point, towards: Array, step: float, tol: float, width: int) -> Steps[Point]:
     """Subroutine 3: walk on from `towards` while it helps, then retreat by halves.
 
-    `width` points are evaluated ahead of need, which leaves the answer as it is.
+    Its precondition is that `towards` is better than x; otherwise x is the answer. `width` points
+    are evaluated ahead of need, which leaves the answer as it is.
     """
     if not (length := np.linalg.norm(towards - x.x)):
         return x
     direction = (towards - x.x) / length
-    y = yield from _advance(towards, step * direction, width)
+    y = yield from _advance(x, towards, step * direction, width)
+    if y is x:
+        return x
     lengths = takewhile(lambda length: 2 * length >= tol, (step / 2**k for k in count(1)))
     for batch in _batches(filter(_is_feasible, (y.x + s * direction for s in lengths)), width):
         values = (yield batch).values
         if (better := np.flatnonzero(values < y.value)).size:
-            return lowest(x, Point(batch[better[0]], float(values[better[0]])))
-    return lowest(x, y)
+            return Point(batch[better[0]], float(values[better[0]]))
+    return y
 
 
-def _advance(start: Array, step: Array, width: int) -> Steps[Point]:
-    """The last of start + k step before the value rises or the box ends."""
-    y = Point(start, math.inf)
+def _advance(x: Point, start: Array, step: Array, width: int) -> Steps[Point]:
+    """The last of start + k step before the value rises or the box ends; x if start is no lower."""
+    y = x
     for batch in _batches(takewhile(_is_feasible, (start + k * step for k in count())), width):
         values = (yield batch).values
         for point, value in zip(batch, values, strict=True):
-            if not value <= y.value:
+            if not (value < y.value if y is x else value <= y.value):
                 return y
             y = Point(point, float(value))
     return y

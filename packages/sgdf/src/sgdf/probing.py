@@ -16,7 +16,7 @@ from dfo_shared.arrays import Array
 from dfo_shared.kernels.quadrature import smolyak_quadrature_size
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.values import ranks
-from sgdf.gravity import NODE, Rule
+from sgdf.gravity import NODE, Cubature
 from sgdf.line_search import lowest
 from sgdf.options import Options
 from sgdf.weights import WEIGHTINGS
@@ -46,11 +46,11 @@ class Prober:
 
     def __init__(self, space: Space, options: Options, tol: float) -> None:
         self._space, self._tol, self._weigh = space, tol, WEIGHTINGS[options.weighting]
-        self.rules = [Rule.of(space.dim, options.level)]
+        self.rules = [Cubature.of(space.dim, options.level)]
         for level in range(options.level + 1, options.level + options.extra_levels + 1):
             if smolyak_quadrature_size(space.dim, level) > _MAX_RISEN_NODES:
                 break
-            self.rules.append(Rule.of(space.dim, level))
+            self.rules.append(Cubature.of(space.dim, level))
 
     def probe(self, x: Array, reach: float, *, steps: float = math.inf) -> Steps[Finding]:
         """Follow the centre of gravity from `x`, until a local method would do better."""

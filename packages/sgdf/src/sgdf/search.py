@@ -2,14 +2,22 @@
 
 import numpy as np
 
+from dfo_shared.archive import Point
+from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Method, Search, Space, Steps, Stop, evaluate
 from sgdf.default import default_search
-from sgdf.gravity import Rule, radius_holding
+from sgdf.gravity import Cubature, radius_holding
 from sgdf.line_search import LEAST_TOL, greedy_search, lowest
 from sgdf.options import Options
 from sgdf.starts import survey
 from sgdf.weights import WEIGHTINGS
+
+# The paper's ε₁ and ε₃.
+_TOL = 1e-8
+# A centre of gravity within this many radii of the box's centre differs from it by rounding.
+_SYMMETRIC = 1e-9
+_POLISH_RADIUS = 0.05
 
 
 def search(space: Space, options: Options) -> Search:
@@ -20,13 +28,13 @@ def search(space: Space, options: Options) -> Search:
 
 def published(space: Space, options: Options) -> Steps[Stop]:
     """Algorithm 1. The numbers in the comments are its lines."""
-    rule = Rule.of(space.dim, options.level)
+    rule = Cubature.of(space.dim, options.level)
     weigh = WEIGHTINGS[options.weighting]
-    tol = max(options.tol or 1e-8, LEAST_TOL)
+    tol = max(options.tol or _TOL, LEAST_TOL)
 
     whole = yield from survey(space, rule, weigh)
     z = yield from evaluate(whole.centre_of_gravity)  # 2
-    if 0 < whole.given.x.min() <= whole.given.x.max() < 1:  # On a face no box has room.
+    if _has_room(whole.given):
         z = lowest(z, whole.given)
     alpha = options.alpha  # 3
     while True:
@@ -36,15 +44,32 @@ def published(space: Space, options: Options) -> Steps[Stop]:
         radius = radius_holding(alpha, x.x, density)  # 6
         if radius >= tol:
             values = (yield x.x + radius * rule.nodes).values  # 7
-            y = x.x + radius * rule.centre_of_gravity(weigh(values))  # 8
+            y = x.x + radius * _heading(rule, weigh(values))  # 8
             z = yield from greedy_search(x, y, options.step, tol, space.batch_size)  # 9
-        if np.linalg.norm(z.x - x.x) < tol:  # 10
-            if alpha < options.final_alpha:  # 15
-                break
+        if np.linalg.norm(z.x - x.x) >= tol:  # 10
+            continue
+        if alpha >= options.final_alpha:  # 15
             alpha *= options.alpha_factor  # 13
+            continue
+        # The result is the best point evaluated. If that is a node elsewhere, converge there too.
+        best = space.archive.best()
+        if best.value >= z.value or np.abs(best.x - z.x).max() <= radius or not _has_room(best):
+            break
+        z, alpha = best, options.alpha * options.alpha_factor
     if options.polish:
-        yield from Polisher(space, options.tol).descend(z.x, 0.05)
+        yield from Polisher(space, options.tol).descend(z.x, _POLISH_RADIUS)
     return Stop("the iterates have stopped moving at the last alpha")
+
+
+def _heading(rule: Cubature, weights: Array) -> Array:
+    """The centre of gravity; or where symmetry holds it in place, as on a saddle, the best node."""
+    centre = rule.centre_of_gravity(weights)
+    return centre if np.abs(centre).max() > _SYMMETRIC else rule.nodes[weights.argmax()]
+
+
+def _has_room(point: Point) -> bool:
+    """Whether a box fits around the point, which it does not on a face of the domain."""
+    return bool(point.x.min() > 0 and point.x.max() < 1)
 
 
 METHOD = Method(name="sgdf", options=Options, search=search)

@@ -9,7 +9,7 @@ from dfo_shared.archive import Point
 from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Minimum
 from dfo_shared.method import Space, Steps, evaluate
-from sgdf.gravity import Rule
+from sgdf.gravity import Cubature
 from sgdf.line_search import lowest
 from sgdf.weights import Weighting
 
@@ -23,7 +23,7 @@ class Survey(NamedTuple):
     """The best of the user's `x0` and `known` points; its value is infinite if there is none."""
 
 
-def survey(space: Space, rule: Rule, weigh: Weighting) -> Steps[Survey]:
+def survey(space: Space, rule: Cubature, weigh: Weighting) -> Steps[Survey]:
     """Line 2 of Algorithm 1."""
     archive, nodes = space.archive, 0.5 + 0.5 * rule.nodes
     given = Point(nodes[0], math.inf)
