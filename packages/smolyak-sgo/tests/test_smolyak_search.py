@@ -4,6 +4,7 @@ from scipy.optimize import rosen
 from scipy.stats import rankdata
 
 import smolyak_sgo
+from dfo_shared.archive import Evaluations
 from dfo_shared.problems import PROBLEMS
 from smolyak_sgo import Optimizer, Options, SmolyakGrid, Status
 from smolyak_sgo.box import Box
@@ -46,6 +47,34 @@ def test_a_box_is_not_left_before_a_quadratic_is_fitted_exactly():
     assert result.surrogate(x) == pytest.approx(x @ hilbert @ x)
 
 
+def test_the_fit_of_an_ill_conditioned_quadratic_is_minimised_to_the_end():
+    dim, rng = 30, np.random.default_rng(0)
+    matrix = np.logspace(0, -3, dim)[:, None] * np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+    centre = rng.uniform(0.2, 0.8, dim)
+    options = Options.paper(initial_level=2, max_level=2, final_volume=1, shrink=1e-9, tol=0.4)
+    result = smolyak_sgo.minimize(
+        lambda x: ((matrix @ (x - centre)) ** 2).sum(), [(0, 1)] * dim, options=options
+    )
+    assert result.x == pytest.approx(centre, abs=1e-3)
+
+
+def test_a_round_takes_the_points_of_a_level_that_are_predicted_lowest():
+    def slope(x):
+        return x.sum() + 0.01 * rugged(x)
+
+    rounds = list(batches(slope, [(0, 1)] * 3, options=Options.paper(), max_evals=14))
+    # Of level 2's 18 points, three have two variables at 0, and three have one at 0.146.
+    assert sorted(rounds[1].sum(axis=1).round(2))[:6] == [0.5] * 3 + [1.15] * 3
+
+
+def test_each_box_is_centred_on_the_best_point_so_far():
+    options = Options.paper(initial_level=3, shrink=0.1)
+    asked = list(batches(bowl, [(0, 1)] * 2, options=options))
+    second = next(points for points in asked[1:] if len(points) > 10)
+    middle = (second.min(axis=0) + second.max(axis=0)) / 2
+    assert middle == pytest.approx([0.37, 0.37], abs=1e-6)
+
+
 def test_a_round_is_a_tenth_of_the_pool():
     # Table 4 has s291's best point at sample 319: these three batches, then the fit's minimum.
     sizes = map(len, batches(rugged, [(0, 1)] * 10, options=Options.paper(), max_evals=400))
@@ -72,9 +101,9 @@ def test_the_consensus_rank_weighs_level_against_prediction(weight):
     grid, patch = SmolyakGrid([(0, 1)] * 3, 3), Patch(Box.unit(3), 3)
     values = np.array([rugged(x) for x in grid.points])
     steps = patch.sample(patch.pool(2))
-    next(steps)
+    points = next(steps)
     with pytest.raises(StopIteration):
-        steps.send(values[grid.levels <= 2])
+        steps.send(Evaluations(np.arange(len(points)), points, values[grid.levels <= 2]))
     pool = np.flatnonzero(grid.levels == 3)
     predictions = grid.fit(np.where(grid.levels <= 2, values, np.nan))(grid.points)
     mixed = np.r_[pool, np.flatnonzero(grid.levels == 2)]

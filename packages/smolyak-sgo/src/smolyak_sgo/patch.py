@@ -14,6 +14,10 @@ from smolyak_sgo.surrogate import ChebyshevSurrogate
 
 # Every box of a run has the same grid.
 _hierarchy = lru_cache(maxsize=4)(Hierarchy)
+# How many descents minimise a fit, and the most steps of each. A descent ends when it converges;
+# the ill-conditioned 3pk of Table 4, in 30 variables, needs far more than 200 steps for that.
+_DESCENTS = (10, 2000)
+_QUICK_DESCENTS = (4, 20)
 
 
 class Patch:
@@ -56,7 +60,7 @@ class Patch:
 
     def minima(self, *, quick: bool = False) -> Array:
         """Return the fit's distinct local minima, best first, sought from the best samples."""
-        count, steps = (4, 20) if quick else (10, 200)
+        count, steps = _QUICK_DESCENTS if quick else _DESCENTS
         rows = np.flatnonzero(self.sampled)
         starts = self.points(rows[np.argsort(self.predictions[rows], kind="stable")[:count]])
         model = self._polynomial(self.surpluses)
