@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bspline_sg
-from bspline_sg import Options, SparseGrid, explorer
+from bspline_sg import Options, SparseGrid, candidates, explorer
 from dfo_shared.problems import PROBLEMS
 
 BRANIN = PROBLEMS["branin"]
@@ -37,6 +37,27 @@ def test_the_paper_mode_evaluates_the_novak_ritter_grid_and_stays_within_n():
     assert np.array_equal(result.history.points[: len(grid)], grid.points)
     assert len(grid) < result.nfev <= 200
     assert result.status == bspline_sg.Status.CONVERGED
+
+
+def test_the_grid_follows_low_values_unless_gamma_is_1():
+    def near_minimum(gamma):
+        points = paper(bowl, SQUARE, gamma=gamma, optimizers=("bfgs",)).history.points
+        return np.sum(np.abs(points - 0.31).max(axis=1) < 0.1)
+
+    assert near_minimum(0.5) > near_minimum(0.85) > 2 * near_minimum(1)
+
+
+def test_the_descent_from_y0_gets_all_the_evaluations_and_the_random_starts_share_them(monkeypatch):
+    calls = []
+
+    def spy(model, starts, evaluations):
+        calls.append((starts, evaluations))
+        return starts
+
+    monkeypatch.setitem(candidates.LOCAL_METHODS, "bfgs", spy)
+    history = paper(bowl, SQUARE, optimizers=("bfgs",)).history
+    assert [(len(starts), evaluations) for starts, evaluations in calls] == [(1, 2000), (20, 100)]
+    assert calls[0][0][0].tolist() == history.points[history.values[:-1].argmin()].tolist()
 
 
 def test_smooth_surrogates_beat_the_linear_one_on_branin_as_in_figure_5():

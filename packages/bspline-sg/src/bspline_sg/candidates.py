@@ -72,8 +72,9 @@ def candidates(
 ) -> Array:
     """The points among which the objective picks y1 and y2, lowest on the surrogate first.
 
-    Each gradient-based method runs from the best grid point `y0`. Each local method also runs from
-    ``min(10 d, 100)`` random starts, which share `evaluations`.
+    Each gradient-based method runs from the best grid point `y0`, with `evaluations` of the
+    surrogate. Each local method also runs from ``min(10 d, 100)`` random starts, which share
+    as many.
     """
     count = min(10 * len(y0), 100)
     found = []
@@ -82,7 +83,7 @@ def candidates(
             found.append(differential_evolution(model, rng, evaluations))
             continue
         if name in GRADIENT_METHODS:
-            found.append(LOCAL_METHODS[name](model, y0[None], evaluations // 10)[0])
+            found.append(LOCAL_METHODS[name](model, y0[None], evaluations)[0])
         ends = LOCAL_METHODS[name](model, rng.random((count, len(y0))), evaluations // count)
         found.append(ends[model(ends).argmin()])
     points = np.array(found)

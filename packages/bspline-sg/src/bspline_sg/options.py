@@ -52,7 +52,8 @@ class Options(GlobalOptions):
     )
     surrogate_evals: int = option(
         10_000,
-        "The evaluations of the surrogate that each optimiser's starts share.",
+        "The evaluations of the surrogate for each descent from the best grid point, and for "
+        "each optimiser's random starts together.",
         minimum=1000,
         only="paper",
     )

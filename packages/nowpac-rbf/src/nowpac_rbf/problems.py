@@ -14,7 +14,7 @@ from dfo_shared.arrays import Array
 Pair = tuple[Any, ArrayLike]
 
 
-class Problem(NamedTuple):
+class Schittkowski(NamedTuple):
     fun: Callable[[Array], Pair]
     x0: tuple[float, ...]
     solution: tuple[float, ...]
@@ -128,24 +128,24 @@ def _tp285(x: Array) -> Pair:
 
 
 SCHITTKOWSKI = {
-    29: Problem(_tp29, (1, 1, 1), (4, 8**0.5, 2), -16 * 2**0.5),
-    43: Problem(_tp43, (0, 0, 0, 0), (0, 1, 2, -1), -44),
-    100: Problem(
+    29: Schittkowski(_tp29, (1, 1, 1), (4, 8**0.5, 2), -16 * 2**0.5),
+    43: Schittkowski(_tp43, (0, 0, 0, 0), (0, 1, 2, -1), -44),
+    100: Schittkowski(
         _tp100,
         (1, 2, 0, 4, 0, 1, 1),
         (2.330499, 1.951372, -0.4775414, 4.365726, -0.6244870, 1.038131, 1.594227),
         680.6300573744,
     ),
-    113: Problem(
+    113: Schittkowski(
         _tp113,
         (2, 3, 5, 5, 1, 2, 7, 3, 6, 10),
         (2.171996, 2.363683, 8.773926, 5.095984, 0.9906548,
          1.430574, 1.321644, 9.828726, 8.280092, 8.375927),
         24.3062090682,
     ),
-    227: Problem(_tp227, (0.5, 0.5), (1, 1), 1),
-    228: Problem(_tp228, (0, 0), (0, -3), -3),
-    264: Problem(_tp264, (0, 0, 0, 0), (0, 1, 2, -1), -44),
-    268: Problem(_tp268, (1, 1, 1, 1, 1), (1, 2, -1, 3, -4), 0),
-    285: Problem(_tp285, (0,) * 15, (1,) * 15, -8252),
+    227: Schittkowski(_tp227, (0.5, 0.5), (1, 1), 1),
+    228: Schittkowski(_tp228, (0, 0), (0, -3), -3),
+    264: Schittkowski(_tp264, (0, 0, 0, 0), (0, 1, 2, -1), -44),
+    268: Schittkowski(_tp268, (1, 1, 1, 1, 1), (1, 2, -1, 3, -4), 0),
+    285: Schittkowski(_tp285, (0,) * 15, (1,) * 15, -8252),
 }  # fmt: skip
