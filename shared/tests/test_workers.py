@@ -1,18 +1,24 @@
 """Evaluating side by side: processes, executors, and what becomes of the jobs in flight."""
 
+import multiprocessing
 import os
+import random
 import signal
 import sys
 import threading
 import time
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
+import loky
 import numpy as np
 import pytest
 from child_processes import is_running, lines_of, posix_only, python, wait_until
 from toy_method import BOX, Counted, Optimizer, assert_same_run, bowl, minimize, never
 
 from dfo_shared import Status, load
+from dfo_shared.workers import processes
+from dfo_shared.workers.pools import thread_limits
+from dfo_shared.workers.streams import Streams
 
 
 @pytest.fixture
@@ -195,3 +201,115 @@ def test_no_worker_outlives_its_run(tmp_path, ending):
             os.killpg(process.pid, signal.SIGINT)
             assert process.communicate(timeout=60) == ("3 0\n", "")
     wait_until(lambda: not any(is_running(int(pid)) for pid in lines_of(pids)))
+
+
+def test_each_job_has_random_numbers_of_its_own_whichever_worker_takes_it():
+    rng = np.random.default_rng(1)
+
+    def draws(workers):
+        options = {"noisy": True, "batch_size": 3}  # Each point twice.
+        run = minimize(lambda x: rng.normal(), BOX, workers=workers, max_evals=12, options=options)
+        return run.history.values.tolist()
+
+    with loky.ProcessPoolExecutor(1) as executor:
+        found = draws(executor)
+    assert len(set(found)) == 12
+    assert draws(2) == found
+
+
+def global_draw(x):
+    return np.random.random()  # noqa: NPY002
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_forked_workers_do_not_share_the_global_stream():
+    def draws():
+        with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as executor:
+            return minimize(global_draw, BOX, workers=executor, max_evals=12).history.values
+
+    assert len(set(draws())) == 12
+
+
+def test_threads_draw_from_the_generator_itself(threads):
+    rng = np.random.default_rng(1)
+    values = minimize(lambda x: rng.random(), BOX, workers=threads, max_evals=8).history.values
+    assert set(values) == set(np.random.default_rng(1).random(8))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "rng = np.random.default_rng(1)\ndef fun(): return [rng.random() for _ in 'a'][0]",
+        "rng = np.random.RandomState(1)\ndef inner(): return rng.normal()\nfun = lambda: inner()",
+        "def fun(rng=random.Random(1)): return rng.random()",
+        "fun = np.random.Generator(np.random.Philox(1)).random",
+        "class Model:\n rngs = {0: [np.random.default_rng(1)]}\n"
+        " def __call__(self): return self.rngs[0][0].random()\nfun = Model()",
+        "model = type(np)('model')\nmodel.rng = random.Random(1)\nfun = lambda: model.rng.random()",
+    ],
+)
+def test_a_generator_is_found_wherever_a_function_keeps_it(source, monkeypatch):
+    for module in (np.random, random):  # This process's own streams are left alone.
+        monkeypatch.setattr(module, "random", None)
+
+    def first_draw(ticket):
+        scope = {"np": np, "random": random, "__name__": "model"}
+        exec(source, scope)
+        Streams(scope["fun"]).begin(ticket)
+        return scope["fun"]()
+
+    assert first_draw(b"1") == first_draw(b"1") != first_draw(b"2")
+
+
+def test_workers_share_the_cores_among_their_blas_threads(monkeypatch):
+    def threads(x):
+        import threadpoolctl
+
+        return max(library["num_threads"] for library in threadpoolctl.threadpool_info())
+
+    for name in [name for name in os.environ if name.endswith("_THREADS")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setattr(loky, "cpu_count", lambda: 3)
+    assert minimize(threads, BOX, workers=2, max_evals=1).fun == 1
+    monkeypatch.setattr(loky, "cpu_count", lambda: 64)
+    monkeypatch.setenv("MKL_NUM_THREADS", "2")
+    assert thread_limits(4)["OPENBLAS_NUM_THREADS"] == "16"
+    assert "MKL_NUM_THREADS" not in thread_limits(4)
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    assert thread_limits(4) == {}
+
+
+@posix_only
+def test_sigterm_that_reaches_a_worker_first_is_no_failed_point(tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "GRACE_SECONDS", 0)
+    signalled, journal = first_batch(2)[0], tmp_path / "run.jsonl"
+
+    def fun(x):
+        return os.kill(os.getpid(), signal.SIGTERM) if np.array_equal(x, signalled) else 1.0
+
+    with pytest.raises(InterruptedError, match="SIGTERM") as caught:
+        minimize(fun, BOX, workers=2, journal=journal)
+    assert (caught.value.result.status, load(journal).nfail) == (Status.INTERRUPTED, 0)
+    resumed = minimize(lambda x: 1.0, BOX, journal=journal, max_evals=3)
+    assert signalled.tolist() in resumed.history.points.tolist()
+
+
+SIMULATOR = """
+trap 'trap "" TERM; sleep 0.2; echo > cleaned; exit' TERM
+echo $$ > pid
+sleep 600 & wait
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, timeout and setsid")
+@pytest.mark.parametrize("wrapper", ["", "timeout 600", "setsid -w"])
+def test_a_simulator_under_a_wrapper_has_time_to_clean_up_and_ends(tmp_path, threads, wrapper):
+    (tmp_path / "simulate").write_text(SIMULATOR)
+    command, run = ["sh", "-c", f"{wrapper} sh simulate; true"], str(tmp_path)
+    job = threads.submit(processes.run_process, command, tmp_path, None, run)
+    wait_until(lambda: lines_of(tmp_path / "pid"))
+    processes.stop_run(run)
+    job.exception()
+    assert (tmp_path / "cleaned").exists()
+    assert not is_running(int(lines_of(tmp_path / "pid")[0]))

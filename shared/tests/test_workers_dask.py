@@ -6,6 +6,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 import time
 
 import numpy as np
@@ -148,3 +149,84 @@ def test_a_lost_scheduler_ends_the_run_without_a_traceback(tmp_path):
         out, said = process.communicate(timeout=120)
     assert (process.returncode, out.split()[0]) == (1, "a")
     assert ("Traceback" in said, "to resume" in said) == (False, True), said
+
+
+def test_a_crash_fails_only_its_own_point_and_not_its_neighbours():
+    def fun(x):
+        if "distributed" in sys.modules:  # On a worker itself, each job lasts until the crash.
+            time.sleep(0.5 if x[0] == 2 else 600)
+        return os._exit(1) if x[0] == 2 else 1.0
+
+    with loopback_cluster(workers=1, threads=3) as cluster, cluster.get_client() as own:
+        result = minimize(fun, BOX, [2, 1], workers=own, max_evals=3)
+    np.testing.assert_equal(result.history.values, [np.nan, 1, 1])
+
+
+def test_sys_exit_leaves_the_run_and_spares_the_workers(client):
+    before = client.run(os.getpid)
+    with pytest.raises(SystemExit, match="the mesh collapsed") as caught:
+        minimize(lambda x: sys.exit("the mesh collapsed"), BOX, workers=client)
+    assert caught.value.result.nfev == 0
+    assert client.run(os.getpid) == before
+
+
+def test_a_model_that_the_workers_cannot_import_is_named(client, tmp_path, monkeypatch):
+    (tmp_path / "private_model.py").write_text("def loss(x): return x @ x")
+    monkeypatch.syspath_prepend(tmp_path)
+    before = client.run(os.getpid)
+    with pytest.raises(ImportError, match=r"private_model.*upload_file"):
+        minimize(__import__("private_model").loss, BOX, workers=client)
+    assert client.run(os.getpid) == before
+
+
+def test_jobs_that_wait_on_the_cluster_are_withdrawn_at_a_limit(client, tmp_path):
+    calls = tmp_path / "calls.txt"
+
+    def fun(x):
+        with calls.open("a") as file:
+            print(x, file=file)
+        return time.sleep(0.5) or 0.0
+
+    result = minimize(fun, BOX, workers=client, target=1, options={"batch_size": 24})
+    wait_until(lambda: not any(client.processing().values()))
+    assert result.nfev == len(lines_of(calls)) < 24
+
+
+def test_arguments_are_sent_once_and_forgotten_afterwards(client, tmp_path):
+    log = tmp_path / "log.txt"
+
+    def arrive():
+        with log.open("a") as file:
+            print(os.getpid(), file=file)
+
+    class Table:
+        def __reduce__(self):
+            return arrive, ()
+
+    minimize(lambda x, table: 1.0, BOX, args=Table(), workers=client, max_evals=16)
+    assert len(lines_of(log)) == len(set(lines_of(log))) > 0
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert "dfo" not in str(plugins.values())
+
+
+def test_a_scattered_argument_arrives_as_its_data(client):
+    table, more = client.scatter([np.arange(4.0), np.ones(2)])
+    result = minimize(
+        lambda x, table, named: table.sum() + named["more"].sum(),
+        BOX,
+        args=(table, {"more": more}),
+        workers=client,
+        max_evals=4,
+    )
+    assert result.history.values.tolist() == [8] * 4
+
+
+def test_workers_on_a_cluster_do_not_share_a_stream_of_random_numbers(client):
+    rng = np.random.default_rng(1)
+    result = minimize(lambda x: rng.random(), BOX, workers=client, max_evals=16)
+    assert len(set(result.history.values)) == 16
+
+
+def test_a_function_that_cannot_be_sent_to_the_cluster_is_refused(client):
+    with pytest.raises(TypeError, match="cannot be sent"):
+        minimize(np.sum, BOX, args=threading.Lock(), workers=client)

@@ -1,23 +1,32 @@
-"""The places where evaluations run side by side: processes, any executor, a Dask cluster."""
+"""The places where evaluations run side by side: processes, or any executor."""
 
+import itertools
 import math
 import numbers
 import os
 import re
 import sys
-import uuid
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from typing import Any, TypeAlias
 
 from dfo_shared.arrays import Array
 from dfo_shared.problem.evaluation import Outcome
-from dfo_shared.workers import worker_process
+from dfo_shared.workers import processes, worker_process
+from dfo_shared.workers.descendants import end_descendants
+from dfo_shared.workers.parcel import Runner, Ticket, pack, this_process
+from dfo_shared.workers.process_table import descendants_of, process_table
 
 Task: TypeAlias = Callable[[Array], list[Outcome]]
 Job: TypeAlias = Future[list[Outcome]]
 WorkersLike: TypeAlias = int | Executor | Any
+
+_THREAD_LIMITS = [
+    *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")),
+    "VECLIB_MAXIMUM_THREADS",
+]
 
 
 class WorkerDied(Exception):
@@ -27,8 +36,10 @@ class WorkerDied(Exception):
 class Pool(ABC):
     """Runs a task on some points at a time."""
 
-    size: int
-    """The number of workers, which the batch size follows."""
+    def __init__(self, size: int) -> None:
+        self.size = size
+        """The number of workers, which the batch size follows."""
+        self._numbers = itertools.count()
 
     def capacity(self, batch_size: int) -> float:
         """How many jobs to keep in flight. One that waits here can still be called off."""
@@ -50,11 +61,16 @@ class Pool(ABC):
     def close(self) -> None:
         """End whatever is still running, as far as that can be done."""
 
+    def _ticket(self) -> Ticket:
+        return Ticket(next(self._numbers), this_process())
+
 
 def read_workers(workers: WorkersLike, task: Task) -> Pool | None:
     """The pool that `workers` asks for, or None to evaluate in this thread. Nothing starts yet."""
     # Whoever holds a Dask client has imported Dask.
     if (distributed := sys.modules.get("distributed")) is not None:
+        from dfo_shared.workers.dask_pool import DaskPool
+
         if isinstance(workers, distributed.Client):
             return DaskPool(workers.get_executor(), workers, task)
         if isinstance(workers, distributed.cfexecutor.ClientExecutor):
@@ -81,20 +97,33 @@ def count_workers(workers: object) -> int:
     return int(workers)
 
 
+def packed(task: Task, advice: str, apart: Sequence[object] = ()) -> bytes:
+    """`task` as it is sent, or an error with `advice`."""
+    try:
+        return pack(task, apart)
+    except Exception as error:
+        raise TypeError(
+            f"the function or its arguments cannot be sent to another process ({error}): {advice}"
+        ) from error
+
+
+def thread_limits(workers: int) -> dict[str, str]:
+    """The environment in which each worker's libraries take its share of the cores, not all."""
+    if "OMP_NUM_THREADS" in os.environ:  # The user's, which any other of these would override.
+        return {}
+    share = max(count_workers(-1) // workers, 1)
+    return {name: str(share) for name in _THREAD_LIMITS if name not in os.environ}
+
+
 class ProcessPool(Pool):
     """Each process is an executor of its own, since a crash breaks an executor's every job."""
 
     def __init__(self, size: int, task: Task) -> None:
-        import cloudpickle
-
-        try:
-            self._pickled_task = cloudpickle.dumps(task)
-        except Exception as error:
-            raise TypeError(
-                f"the function or its arguments cannot be sent to another process ({error}): "
-                f"use workers=concurrent.futures.ThreadPoolExecutor({size})"
-            ) from error
-        self.size = size
+        super().__init__(size)
+        self._packed_task = packed(
+            task, f"use workers=concurrent.futures.ThreadPoolExecutor({size})"
+        )
+        self._signalled = False
         self._idle: list[Any] = []
         self._busy: dict[Job, Any] = {}
 
@@ -102,12 +131,15 @@ class ProcessPool(Pool):
         import loky
 
         if not self._idle:
-            arguments = self._pickled_task, os.getpid()
-            self._idle.append(
-                loky.ProcessPoolExecutor(1, initializer=worker_process.start, initargs=arguments)
+            executor = loky.ProcessPoolExecutor(
+                1,
+                initializer=worker_process.start,
+                initargs=(self._packed_task, os.getpid()),
+                env=thread_limits(self.size),
             )
+            self._idle.append(executor)
         try:
-            job = self._idle[-1].submit(worker_process.evaluate, points)
+            job = self._idle[-1].submit(worker_process.evaluate, points, self._ticket())
         except loky.BrokenProcessPool:  # It died between two jobs, at no cost.
             self._idle.pop().shutdown(kill_workers=True)
             return self.submit(points)
@@ -121,35 +153,46 @@ class ProcessPool(Pool):
         if isinstance(error := job.exception(), TerminatedWorkerError):
             executor.shutdown(kill_workers=True)
             code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
+            if code and (sent := re.match("SIGTERM|SIGHUP", code[1])):
+                # A batch system signals each process of a job. That says nothing of the point.
+                self._signalled = True
+                raise InterruptedError(f"a worker process was ended by {sent[0]}")
             raise WorkerDied("the worker process died" + (f" with {code[1]}" if code else ""))
         self._idle.append(executor)
         return job.result()
 
     def close(self) -> None:
-        # Idle processes exit in good order, with their output flushed.
-        for executor in self._busy.values():
-            executor.shutdown(kill_workers=True)
-        for executor in self._idle:
-            executor.shutdown()
+        idle, busy = self._idle, self._busy.values()
         self._idle, self._busy = [], {}
+        try:
+            if workers := [pid for executor in busy for pid in list(executor._processes or ())]:
+                end_descendants({*workers, *descendants_of(workers, process_table())})
+        finally:
+            for executor in busy:
+                executor.shutdown(kill_workers=True)
+            for executor in idle:  # These exit in good order, with their output flushed.
+                executor.shutdown()
+        if self._signalled:  # If the signal is on its way here too, it should be what ends the run.
+            self._signalled = False
+            time.sleep(processes.GRACE_SECONDS)
 
 
 class ExecutorPool(Pool):
     """The user's executor, which stays theirs to shut down."""
 
     def __init__(self, executor: Executor, task: Task) -> None:
-        self._executor, self._task = executor, task
+        self._executor, self._runner = executor, Runner(task)
         self._jobs: set[Job] = set()
         # The interface has no size. These are the standard library's and loky's, and mpi4py's.
         sizes = (getattr(executor, name, None) for name in ("_max_workers", "num_workers"))
         self._stated = next((size for size in sizes if isinstance(size, int)), None)
-        self.size = self._stated or os.cpu_count() or 1
+        super().__init__(self._stated or os.cpu_count() or 1)
 
     def capacity(self, batch_size: int) -> float:
         return self._stated or math.inf
 
     def submit(self, points: Array) -> Job:
-        job = self._executor.submit(self._task, points)
+        job = self._executor.submit(self._runner, points, self._ticket())
         self._jobs.add(job)
         return job
 
@@ -163,39 +206,3 @@ class ExecutorPool(Pool):
     def close(self) -> None:
         while self._jobs:
             self._jobs.pop().cancel()
-
-
-class DaskPool(ExecutorPool):
-    """A cluster, whose workers come and go. Its scheduler runs a lost worker's job again."""
-
-    def __init__(self, executor: Any, client: Any, task: Task) -> None:
-        super().__init__(executor, task)
-        self._client = client
-        self.size = max(self._threads(), 1)
-
-    def capacity(self, batch_size: int) -> float:
-        # An adaptive cluster grows only if it sees more jobs than it has threads.
-        return max(self._threads(), batch_size)
-
-    def submit(self, points: Array) -> Job:
-        # Dask would take a noisy method's repeats of a point for one job.
-        key = f"evaluation-{uuid.uuid4().hex}"
-        job = self._executor.submit(self._task, points, key=key)  # type: ignore[call-arg]
-        self._jobs.add(job)
-        return job
-
-    def collect(self, job: Job) -> list[Outcome]:
-        from distributed import KilledWorker
-
-        if job.cancelled():
-            raise ConnectionError("Dask cancelled an evaluation: its scheduler may be gone")
-        try:
-            return super().collect(job)
-        except KilledWorker:
-            raise WorkerDied("each Dask worker that tried this point died") from None
-
-    def withdraw(self, job: Job) -> bool:
-        return False  # Dask cancels a running job too, and drops its value.
-
-    def _threads(self) -> int:
-        return int(sum(self._client.nthreads().values()))

@@ -12,14 +12,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeAlias
 
+from dfo_shared.workers.process_table import descendants_of, process_table
+
 Process: TypeAlias = "subprocess.Popen[bytes]"
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
 # Between SIGTERM and SIGKILL: time for mpirun to end its ranks, or a solver to return its licence.
 GRACE_SECONDS = 2.0
+POLL_SECONDS = 0.02
 
-# Keyed by run, since a Dask worker serves many and gets a new copy of the task with each job.
+# Keyed by run, since a Dask worker serves many.
 _lock = threading.Condition()
 _running: dict[Process, str] = {}
 _stopped: set[str] = set()
@@ -83,28 +86,50 @@ def describe_exit(code: int) -> str:
 
 
 def _end(processes: Collection[Process]) -> None:
+    """SIGTERM to the programs and all that they started, and after the grace SIGKILL."""
+    if sys.platform == "win32":
+        for process in processes:
+            if process.poll() is None:
+                command = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+                subprocess.run(command, capture_output=True, check=False)
+            process.wait()
+        return
+    # A program leads a session. Its children stay in that, even those that make a group of their
+    # own, as `timeout` does, and even once their parent has gone.
+    sessions = {process.pid for process in processes}
+    groups, deadline = set(sessions), time.monotonic() + GRACE_SECONDS
     try:
-        for process in processes:
-            _signal_group(process, politely=True)
-        deadline = time.monotonic() + GRACE_SECONDS
-        for process in processes:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(max(deadline - time.monotonic(), 0))
+        groups = _running_groups(processes, sessions)
+        _signal_groups(groups, signal.SIGTERM)
+        # A shell dies of the signal at once, while the simulator under it is still cleaning up.
+        while groups and time.monotonic() < deadline:
+            time.sleep(POLL_SECONDS)
+            groups = _running_groups(processes, sessions)
     finally:  # A second Ctrl-C only cuts the grace short.
-        for process in processes:
-            _signal_group(process, politely=False)
+        _signal_groups(groups, signal.SIGKILL)
         for process in processes:
             process.wait()
 
 
-def _signal_group(process: Process, politely: bool) -> None:
-    if sys.platform == "win32":
-        if process.poll() is None:
-            command = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
-            subprocess.run(command, capture_output=True, check=False)
-    else:
+def _running_groups(processes: Collection[Process], sessions: set[int]) -> set[int]:
+    """The process groups left in `sessions`, which gains those that their members have opened."""
+    if table := process_table():
+        members = {pid for pid, entry in table.items() if entry.session in sessions}
+        sessions |= {table[pid].session for pid in descendants_of(members, table)}
+        return {entry.group for entry in table.values() if entry.session in sessions}
+    for process in processes:
+        process.poll()  # Until it is collected, it counts as a member of its group.
+    return _signal_groups(sessions, 0)
+
+
+def _signal_groups(groups: Collection[int], number: int) -> set[int]:
+    """Returns those that the signal reached."""
+    reached = set()
+    for group in groups:
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGTERM if politely else signal.SIGKILL)
+            os.killpg(group, number)
+            reached.add(group)
+    return reached
 
 
 def _why_not(program: str, folder: Path, error: OSError) -> str:
