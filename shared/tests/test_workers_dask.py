@@ -90,8 +90,11 @@ def test_the_repeats_of_a_noisy_method_are_each_evaluated(client):
     assert len(set(result.history.values)) == 8
 
 
-def test_an_error_on_the_cluster_waits_for_the_jobs_in_flight(client):
+def test_an_error_on_the_cluster_waits_for_the_jobs_in_flight(client, tmp_path):
     def fun(x):
+        (tmp_path / str(x)).touch()
+        while len(list(tmp_path.iterdir())) < 4:
+            time.sleep(0.01)
         return 1 / 0 if x[0] == 2 else time.sleep(0.3) or 1.0
 
     with pytest.raises(ZeroDivisionError) as caught:

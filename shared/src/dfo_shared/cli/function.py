@@ -58,6 +58,11 @@ class Function:
             return function(**dict(zip(self.keywords, x.tolist(), strict=True)))
         return function(x)
 
+    @property
+    def fun(self) -> Any:
+        """The function itself, in which a worker looks for random generators."""
+        return self.find(self.name)
+
     def find(self, name: str) -> Any:
         return reduce(getattr, name.split("."), self.module())
 

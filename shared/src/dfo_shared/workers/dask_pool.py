@@ -110,10 +110,15 @@ class DaskPool(Pool):
                 job.set_exception(error)
 
     def _tries_again(self, job: Job, sent: _Sent, future: Future[Any]) -> bool:
-        lost = not future.cancelled() and isinstance(future.exception(), distributed.KilledWorker)
-        if job.done() or not lost or sent.isolated_tries == _ISOLATED_TRIES:
+        if job.done() or future.cancelled():
             return False
-        sent.isolated_tries += 1
+        error = future.exception()
+        if isinstance(error, distributed.KilledWorker) and sent.isolated_tries < _ISOLATED_TRIES:
+            sent.isolated_tries += 1
+        elif error is None and future.result() == dask_worker.REFUSED:
+            sent.ticket = self._ticket()  # It could not be withdrawn, and then lost its worker.
+        else:
+            return False
         sent.started = True
         self._send(job, sent)
         return True

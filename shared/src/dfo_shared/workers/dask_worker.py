@@ -9,6 +9,9 @@ from dfo_shared.workers.isolation import Raised, run_isolated
 from dfo_shared.workers.parcel import Parcel, Ticket
 from dfo_shared.workers.processes import stop_run
 
+REFUSED = "refused"
+"""The answer of a job that came to a worker which had promised not to start it."""
+
 
 class RunPlugin(WorkerPlugin):  # type: ignore[misc]
     """The scheduler gives it once to each worker, those that join later included."""
@@ -34,7 +37,7 @@ def evaluate(run: str, points: Any, ticket: Any, isolated: bool, *scattered: obj
     """The outcomes, or what was `Raised`: a worker that meets `SystemExit` itself shuts down."""
     plugin, ticket = get_worker().plugins[run], Ticket(*ticket)
     if not plugin.decide(ticket.number, start=True):
-        return None
+        return REFUSED
     if isolated:
         return run_isolated(plugin.parcel.packed, (points, ticket, scattered), run)
     try:
