@@ -39,17 +39,18 @@ def script(body, name="simulate", first="#!/bin/sh\n"):
 
 
 def kept():
-    return list(Path("toy-work").iterdir())
+    return list(Path("toy-work").glob("eval-*"))
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_a_program_gets_each_value_in_full_and_its_folders_are_removed(run, workers):
+def test_a_program_gets_each_value_in_full_and_only_the_best_folder_is_kept(run, workers):
     script('test ! -e mine && touch mine && echo start && echo "$2" && echo done')
     line = f"--var a=-5:5 --var b=1e-9:1:log --max-evals 9 --workers {workers}"
     code, result, _ = run(f"{line} -- ./simulate {{a}} {{b}}")
     expected = minimize(lambda x: x[1], [(-5, 5), (1e-9, 1, "log")], max_evals=9)
     assert (code, result["history"]["values"]) == (0, expected.history.values.tolist())
-    assert os.listdir() == ["simulate"]
+    assert list(Path("toy-work").absolute().iterdir()) == [Path(result["folder"])]
+    assert lines_of(f"{result['folder']}/stdout.txt") == ["start", repr(result["fun"]), "done"]
 
 
 def test_no_shell_reads_the_arguments_and_other_braces_stay(run):
@@ -118,7 +119,6 @@ def test_files_from_a_run_by_hand_are_neither_read_as_results_nor_written_over(r
         ("echo 1; exit 3", "exit code 3"),
         ("kill -KILL $$", "killed by SIGKILL"),
         ("echo diverged", "no line of stdout.txt holds only numbers"),
-        ("echo 1,5", "decimal comma"),
         ("echo NaN", "the value was nan"),
     ],
 )
@@ -204,7 +204,8 @@ def test_a_signal_leaves_no_child_and_prints_the_best_point_and_how_to_resume(ru
     assert "to resume" in err.splitlines()[-1]
     assert name in err.splitlines()[-1]
     assert journal or err.endswith(" before the --\n")
-    assert sorted(os.listdir()) == sorted([name, "simulate"])
+    assert sorted(os.listdir()) == sorted([name, "simulate", "toy-work"])
+    assert [path.name[:5] for path in Path("toy-work").iterdir()] == ["best-"]
     script('echo "$1"')
     assert run(f"{flags} --journal {name} {program}") == run(f"{flags} {program}")
 

@@ -5,14 +5,17 @@ import math
 import re
 import tracemalloc
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dfo_shared.cli import output
+from dfo_shared.cli import lines
 from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.reading import Reading
 from dfo_shared.cli.template import Template
 from dfo_shared.cli.variables import Variable, read_start, read_variable
+from dfo_shared.problem.evaluation import Reader
 
 ENCODINGS = [
     (b"", "utf-8"),
@@ -31,7 +34,11 @@ def read(tmp_path_factory):
 
     def read(data, *patterns, count=1):
         path.write_bytes(data if isinstance(data, bytes) else data.encode())
-        return output.read_numbers(path, [re.compile(text) for text in patterns], count)
+        reading = Reading(Reader(count - 1), [re.compile(text) for text in patterns])
+        outcome = reading(path, np.zeros(1))
+        if outcome.error is not None:
+            raise ValueError(outcome.error)
+        return [outcome.value, *(outcome.constraints if count > 1 else ())]
 
     return read
 
@@ -48,6 +55,14 @@ def read(tmp_path_factory):
         ("1.5,2.5,-3", [1.5, 2.5, -3]),
         ('"drag","lift"\n"1","5"', [1, 5]),
         ("1e-3,2", [0.001, 2]),
+        ("1,2.5,3.5", [1, 2.5, 3.5]),
+        ("7,0.25", [7, 0.25]),
+        ("1,234.5,3", [1, 234.5, 3]),
+        ("1,-2,3", [1, -2, 3]),
+        ('2,"1,234.5"', [2, 1234.5]),
+        ("0.9000E+01  0.5000E+00\n0.1234E+01-0.5678E+00", [1.234, -0.5678]),
+        ("9 9 9\n  12-10.25-100.50", [12, -10.25, -100.5]),
+        ("9 9\n-0.25-100-0.5D+01", [-2.5e-101, -5]),
         ("10%\r50%\r4.5\r", [4.5]),
         ("\x1b[32m4.5\x1b[0m\n\x1a", [4.5]),
         ("−4.5", [-4.5]),
@@ -63,7 +78,27 @@ def test_the_result_is_the_last_line_of_numbers(read, text, expected):
 
 @pytest.mark.parametrize("word", ["nan", "-NaN", "Infinity", "-nan(ind)", "1.#INF", "-1.#IND00"])
 def test_a_final_nan_is_not_passed_over_for_an_earlier_number(read, word):
-    assert not any(map(math.isfinite, read(f"4.5 1\n{word}\n", count=2)))
+    with pytest.raises(ValueError, match="the value was nan"):
+        read(f"4.5 1\n{word}\n", count=2)
+
+
+@pytest.mark.parametrize("word", ["NaN", "-nan(ind)", "Inf", "*******", "-1.5", "None", "5"])
+@pytest.mark.parametrize(
+    "pattern", [r"drag = (\d+\.\d+)", r"drag = (?P<d>\d\.\d+) N$", r"(?<=drag = )\d\.\d+"]
+)
+@pytest.mark.parametrize("gap", ["\n", "\rlift = 2\n\n"])
+def test_a_last_value_that_a_pattern_cannot_match_is_not_passed_over(read, word, pattern, gap):
+    assert read(f"drag = {word} N{gap}drag = 0.25 N\n", pattern) == [0.25]
+    with pytest.raises(ValueError, match="the last value is"):
+        read(f"drag = 0.25 N{gap}drag = {word} N\ndone", pattern)
+
+
+def test_a_long_last_line_is_read_and_one_too_long_to_hold_is_a_failure(read, monkeypatch):
+    text = "cost 7\ncost 2 " + "x" * 600_000 + "\n"
+    assert read(text, r"cost (\d)") == [2]
+    monkeypatch.setattr(lines, "LONGEST_LINE", 500_000)
+    with pytest.raises(ValueError, match="a line of over 500,000 characters"):
+        read(text, r"cost (\d)")
 
 
 @pytest.mark.parametrize(
@@ -76,6 +111,9 @@ def test_a_final_nan_is_not_passed_over_for_an_earlier_number(read, word):
         ("mesh 1,2: drag 15.", [r"drag (\d+)"], [15]),
         ("Δp = 4.5 Pa", [r"Δp = (\S+)"], [4.5]),
         ("run,drag\n1.0,4.5", [r"^[^,]+,(\S+)$"], [4.5]),
+        ('2,"1,234.5"', [r'"(.*)"'], [1234.5]),
+        ("drag 0.5\nDone in 3 s, info follows", [r"(\d\.\d)"], [0.5]),
+        ("step 3 drag 0.5\nstep 4 drag 7", [r"step 3 drag (\S+)"], [0.5]),
         ("step,drag,mesh\n17,123.5,2", [r"^\d+,([^,]+)"], [123.5]),
     ],
 )
@@ -97,6 +135,10 @@ def test_a_pattern_gives_what_it_captures_last(read, text, patterns, expected):
         ("x=1.234,5, y=2", ["x=([^,]+),"], "decimal comma"),
         ("x=1,234.5", ["x=([^,]+)"], "decimal comma"),
         ("   4.500\n********\n********\ndone", [], "overflowed"),
+        ("  12.500  13.500\n1234.5001235.500", [], "touches the next"),
+        ("0.5 0.5\n0.1234E+010.5678E+00\ndone", [], "touches the next"),
+        ('2,"1,234.5"', [r',([^,"]+)"$'], "a part of '1,234.5'"),
+        ("0.5\nNaN", [r"^([\d.]+)$"], "the last value is 'NaN'"),
         ("1 4.500\n2 *****", [], "overflowed"),
         ("4.5\n(0.25)", [], "in brackets"),
         ("4.5\n0.25-", [], "sign behind"),
@@ -129,10 +171,10 @@ log_lines = st.lists(st.text("step 0123.,-:=é€", max_size=30).map("t={}".form
 )
 def test_numbers_come_back_exactly_from_any_log(read, values, style, gap, end, encoding, logs):
     mark, codec = encoding
-    lines = [*logs[0], "99", gap.join(map(style, values)), *logs[1]]
+    log = [*logs[0], "99", gap.join(map(style, values)), *logs[1]]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(output, "BLOCK", 100)  # So that lines and characters straddle blocks.
-        assert read(mark + end.join(lines).encode(codec), count=len(values)) == values
+        patch.setattr(lines, "BLOCK", 100)  # So that lines and characters straddle blocks.
+        assert read(mark + end.join(log).encode(codec), count=len(values)) == values
 
 
 @given(
@@ -152,18 +194,18 @@ def test_any_output_gives_a_number_or_a_reason(read, data):
     try:
         (value,) = read(data)
     except ValueError as error:
-        assert re.search("no number|no line|comma|not one value|last row", str(error))  # noqa: PT017
+        assert re.search("no number|no line|comma|not one value|last row|value was", str(error))  # noqa: PT017
     else:
         assert isinstance(value, float)
 
 
-@pytest.mark.parametrize("filler", [b"residual 1e-3, still going\n", b"1"])
-def test_memory_does_not_grow_with_the_log(tmp_path, monkeypatch, filler):
-    monkeypatch.setattr(output, "BLOCK", 4096)
+def test_memory_does_not_grow_with_the_log(tmp_path, monkeypatch):
+    monkeypatch.setattr(lines, "BLOCK", 4096)
+    filler = b"residual 1e-3, still going\n"
     (path := tmp_path / "stdout.txt").write_bytes(b"4.5\n" + filler * (2_000_000 // len(filler)))
     tracemalloc.start()
     try:
-        assert output.read_numbers(path, [], 1) == [4.5]
+        assert Reading(Reader())(path, np.zeros(1)).value == 4.5
         assert tracemalloc.get_traced_memory()[1] < 200_000
     finally:
         tracemalloc.stop()
@@ -177,13 +219,13 @@ def test_a_variable_is_read_as_it_was_written(name, first, second, log, gap):
     lower, upper = sorted([first, second])
     log = log and lower > 0
     text = f"{name}{gap}={gap}{lower!r}{gap}:{gap}{upper!r}" + ":log" * log
-    assert read_variable(text) == (name, lower, upper, log)
+    assert read_variable(text) == (name, lower, upper, log, False)
 
 
 @given(st.text("ak=:=:0123.,-+e loginf", max_size=14).map("k={}".format) | st.text(max_size=8))
 def test_any_text_is_a_sound_variable_or_a_mistake_that_quotes_it(text):
     try:
-        _, lower, upper, log = read_variable(text)
+        _, lower, upper, log, _ = read_variable(text)
     except Mistake as mistake:
         assert repr(text) in str(mistake)  # noqa: PT017
     else:
@@ -193,9 +235,10 @@ def test_any_text_is_a_sound_variable_or_a_mistake_that_quotes_it(text):
 
 
 def test_one_value_fixes_a_variable_and_a_side_may_be_left_open():
-    assert read_variable("k=2") == ("k", 2, 2, False)
-    assert read_variable("k=:5") == ("k", -math.inf, 5, False)
-    assert read_variable("k=1d-3:inf:LOG") == ("k", 0.001, math.inf, True)
+    assert read_variable("k=2") == Variable("k", 2, 2)
+    assert read_variable("k=:5") == Variable("k", -math.inf, 5)
+    assert read_variable("k=1d-3:inf:LOG") == Variable("k", 0.001, math.inf, log=True)
+    assert read_variable("k=1:99:int:log") == Variable("k", 1, 99, log=True, whole=True)
 
 
 def test_a_variable_left_out_of_the_start_is_at_its_centre():

@@ -1,7 +1,8 @@
-"""The encoding of a file that an editor or another program wrote."""
+"""Encodings: of a file that an editor or another program wrote, and of a terminal."""
 
 import codecs
 import re
+import unicodedata
 
 LINE_END = re.compile(r"\r\n|\n|\r")
 
@@ -13,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "latin-1",
 }
+_SYMBOLS = {"−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "√": "sqrt", "∞": "inf"}
 
 
 def detect_encoding(head: bytes) -> tuple[str, int]:
@@ -30,6 +32,21 @@ def detect_encoding(head: bytes) -> tuple[str, int]:
         if 2 * high.count(0) > len(high) and 8 * low.count(0) < len(low):
             return codec, 0
     return "latin-1", 0
+
+
+def spelled_out(error: UnicodeError) -> tuple[str, int]:
+    """An error handler for `codecs`, which writes a character that a code page lacks in ASCII."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def _in_ascii(character: str) -> str:
+    if (name := unicodedata.name(character, "")).startswith("GREEK"):
+        letter = name.partition(" LETTER ")[2].lower().replace("lamda", "lambda")
+        return letter.capitalize() if "CAPITAL" in name else letter or "?"
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return _SYMBOLS.get(character) or plain or ascii(character)[1:-1]
 
 
 def legible(line: str) -> str:

@@ -1,59 +1,87 @@
-"""The command line and its help."""
+"""The command line, with any TOML file that it names, checked for flags that do not go together."""
 
-import argparse
 import difflib
+import os
 import re
 import shutil
+from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any
 
-from dfo_shared.cli.flags import add_option_flags, limit, real, whole
-from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.mistake import Mistake, flag_of
+from dfo_shared.cli.parser import Parser, run_parser
+from dfo_shared.cli.runfile import NAMED, overriding, read_runfile
 from dfo_shared.cli.variables import NAME
 from dfo_shared.method import Method
-from dfo_shared.problems import PROBLEMS
-
-_USAGE = """\
-%(prog)s FILE.py:FUNCTION --var NAME=LOWER:UPPER ... [options]
-       %(prog)s --var NAME=LOWER:UPPER ... [options] -- PROGRAM [ARGUMENT ...]
-       %(prog)s --problem NAME [options]"""
-
-_EXAMPLES = """\
-examples:
-  %(prog)s --problem lynx-hare
-  %(prog)s model.py:loss --var k=0:5 --var c=1e-3:10:log --max-evals 80
-  %(prog)s --var a=-5:5 --var b=-5:5 --workers 4 --timeout 600 -- ./simulate {a} {b}
-  %(prog)s --var r=1e2:1e5:log --journal run.jsonl --template filter.cir -- ngspice -b filter.cir
-
-exit codes:
-  0 a feasible point was found, 1 none was or an error ended the run,
-  2 a mistake in the command, 130 Ctrl-C, 143 SIGTERM"""
 
 _PROGRAM_ONLY = ("template", "file", "match", "result_file", "timeout", "work_dir", "give_up")
-_SELDOM_A_PROGRAMS = ("--journal", "--known", "--max-evals", "--workers", "--dask", "--result-file")
+_NOT_FOR_A_PROBLEM = ("var", "constraints", "equalities", "measured", "residuals")
+_SELDOM_A_PROGRAMS = (
+    *("--journal", "--known", "--max-evals", "--workers", "--dask", "--result-file"),
+    *("--measured", "--maximize", "--check", "--asynchronous"),
+)
+_PATHS = ("journal", "csv", "plot", "work_dir", "measured", "known", "template", "file")
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise Mistake(message)
+def read_arguments(method: Method[Any], argv: Sequence[str]) -> Namespace:
+    """The flags, with whatever follows `--` as `command`.
 
-
-def read_arguments(method: Method[Any], argv: Sequence[str]) -> argparse.Namespace:
-    """The flags, with whatever follows `--` as `command`."""
+    A TOML file makes its own folder the working one, since its paths start from there.
+    """
     words = list(argv)
     split = words.index("--") if "--" in words else len(words)
-    parser = _parser(method)
-    given, unknown = parser.parse_known_args(words[:split])
+    parser = run_parser(method)
+    given = parse(parser, words[:split])
     given.command = words[split + 1 :]
-    flags = [flag for flag in parser._option_string_actions if flag.startswith("--")]
-    if re.match(rf"{NAME}=", given.function or "") and ".py:" not in given.function:
+    ours = (word for word in given.command if word.partition("=")[0] in _SELDOM_A_PROGRAMS)
+    stray_flag = next(ours, None)
+    if given.config is None and (given.function or "").lower().endswith(".toml"):
+        given.config, given.function = given.function, None
+    if given.config is not None:
+        given = with_runfile(parser, given, words[:split])
+    given.stray_flag = stray_flag
+    _check_together(given)
+    _count_columns(given)
+    return given
+
+
+def parse(parser: Parser, words: Sequence[str]) -> Namespace:
+    given, unknown = parser.parse_known_args(words)
+    function = getattr(given, "function", None)
+    if re.match(rf"{NAME}=", function or "") and not re.search(r"\.py:|\.toml$", given.function):
         unknown.insert(0, given.function)
     if unknown:
-        raise Mistake(_unexpected(unknown, flags, given.function))
-    _check_together(given)
-    ours = (word for word in given.command if word.partition("=")[0] in _SELDOM_A_PROGRAMS)
-    given.stray_flag = next(ours, None)
+        raise Mistake(_unexpected(unknown, list(parser.actions), function))
     return given
+
+
+def with_runfile(parser: Parser, typed: Namespace, words: Sequence[str]) -> Namespace:
+    """The flags of the file `typed.config`, with those that were typed in their place."""
+    runfile = read_runfile(typed.config, parser.actions, words)
+    try:
+        given = parse(parser, runfile.flags)
+    except Mistake as mistake:
+        raise Mistake(f"{typed.config}: {mistake}") from None
+    given.function, given.command = runfile.function, runfile.command
+    if typed.function or typed.command:
+        given.function, given.command = typed.function, typed.command
+    folder = os.path.dirname(os.path.abspath(typed.config))
+    for word in words:
+        if (action := parser.actions.get(word.partition("=")[0])) is None:
+            continue
+        name, value = action.dest, getattr(typed, action.dest)
+        if name in NAMED:
+            value = overriding(getattr(given, name), value)
+        elif name in _PATHS and folder != os.getcwd():
+            value = list(map(_absolute, value)) if isinstance(value, list) else _absolute(value)
+        setattr(given, name, value)
+    given.config = _absolute(typed.config)
+    os.chdir(folder)
+    return given
+
+
+def _absolute(path: str) -> str:
+    return path and os.path.abspath(os.path.expanduser(path))
 
 
 def _unexpected(words: Sequence[str], flags: Sequence[str], function: str | None) -> str:
@@ -69,106 +97,54 @@ def _unexpected(words: Sequence[str], flags: Sequence[str], function: str | None
     return f"unknown flag {word}; {hint}"
 
 
-def _check_together(given: argparse.Namespace) -> None:
+def _check_together(given: Namespace) -> None:
     if sum(map(bool, (given.function, given.command, given.problem))) != 1:
         raise Mistake(
             "give one thing to minimise: FILE.py:FUNCTION, a program after --, or --problem NAME "
             "(--help has examples)"
         )
-    for name in ("journal", "csv", "plot", "result_file", "work_dir"):
+    for name in ("journal", "csv", "plot", "result_file", "work_dir", "measured"):
         if getattr(given, name) == "":  # As from a shell variable that is not set.
-            raise Mistake(f"--{name.replace('_', '-')} is empty: give it a path")
+            raise Mistake(f"{flag_of(name)} is empty: give it a path")
     for name in _PROGRAM_ONLY:
         if getattr(given, name) not in (None, []) and not given.command:
-            raise Mistake(f"--{name.replace('_', '-')} is only for a program, given after --")
-    if given.catch and not given.function:
-        raise Mistake("--catch is only for a Python function")
-    if given.problem and (given.var or given.constraints):
-        raise Mistake("--problem has its own variables, and no constraints")
-    if given.dask is not None and given.workers is not None:
-        raise Mistake("--dask takes the cluster's workers: leave out --workers")
+            raise Mistake(f"{flag_of(name)} is only for a program, given after --")
+    for name in _NOT_FOR_A_PROBLEM:
+        if given.problem and getattr(given, name):
+            raise Mistake(f"--problem has its own variables and outputs: leave out {flag_of(name)}")
     for name in ("timeout", "give_up"):
         if (value := getattr(given, name)) is not None and not 0 < value < 1e9:
-            flag = name.replace("_", "-")
-            raise Mistake(f"--{flag} is {value:g}: it must be above 0 and below 1e9")
-
-
-def _parser(method: Method[Any]) -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog=method.name,
-        usage=_USAGE,
-        description="Minimise an expensive Python function or program, without its gradient.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    # Before Python 3.14, argparse takes -1e-3 for a flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d|-inf")
-    for title, flags in _flags(method.local).items():
-        group = parser.add_argument_group(title)
-        for flag, metavar, words, settings in flags:
-            named: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true"}
-            group.add_argument(flag, help=words, **named, **settings)
-    add_option_flags(parser, method.options)
-    return parser
-
-
-def _flags(local: bool) -> dict[str, list[tuple[str, str, str, dict[str, Any]]]]:
-    many: dict[str, Any] = {"action": "append", "default": []}
-    count, number = {"type": whole}, {"type": real}
-    constraints = "the value is followed by M constraints, feasible at or below 0"
-    return {
-        "the problem": [
-            (
-                "function",
-                "FILE.py:FUNCTION",
-                "takes an array, or each --var by name",
-                {"nargs": "?"},
-            ),
-            ("--problem", "NAME", f"built in: {', '.join(PROBLEMS)}", {"choices": list(PROBLEMS)}),
-            ("--var", "NAME=LOWER:UPPER", "add :log for a log scale; NAME=VALUE fixes it", many),
-            ("--x0", "NAME=VALUE", "the first point; a variable left out is at its centre", many),
-            (
-                "--constraints",
-                "M",
-                constraints if local else argparse.SUPPRESS,
-                count | {"default": 0},
-            ),
-            ("--catch", "EXCEPTION", "count this exception as a failed evaluation", many),
-        ],
-        "a program": [
-            ("--template", "FILE", "an input file in which each {NAME} becomes its value", many),
-            ("--file", "PATH", "link this file or folder into each evaluation's folder", many),
-            ("--match", "REGEX", "read what this captures, not the last line of numbers", many),
-            ("--result-file", "FILE", "read this file, not standard output", {}),
-            ("--timeout", "SECONDS", "end an evaluation after this long, as failed", number),
-            ("--work-dir", "FOLDER", "for the evaluations' folders (default: %(prog)s-work)", {}),
-            ("--give-up", "N", "stop if the first N points all fail (default: 10)", count),
-        ],
-        "the run": [
-            (
-                "--max-evals",
-                "N",
-                "the budget, or inf (default: 100 for each variable, plus 100; with --paper: inf)",
-                {"type": limit},
-            ),
-            ("--max-time", "SECONDS", "start no evaluation after this long", number),
-            ("--target", "VALUE", "stop at the first value at or below this", number),
-            (
-                "--seed",
-                "N",
-                "the same seed gives the same points (default: 0)",
-                count | {"default": 0},
-            ),
-            ("--workers", "N", "evaluate N points at a time; -1 for one on each core", count),
-            ("--dask", "ADDRESS", "evaluate on this Dask scheduler's cluster", {}),
-            ("--journal", "FILE", "keep each evaluation here; the same command resumes", {}),
-            ("--known", "JOURNAL", "start from the evaluations of another run", many),
-        ],
-        "output": [
-            ("--json", "", "print the result as JSON", {}),
-            ("--csv", "FILE", "write every evaluation", {}),
-            ("--plot", "FILE", "draw the run, as PNG, SVG or PDF", {}),
-            ("--quiet", "", "show no progress bar and no notes", {}),
-        ],
+            raise Mistake(f"{flag_of(name)} is {value:g}: it must be above 0 and below 1e9")
+    reads_table = given.command or given.measured or given.known
+    clashes = {
+        "--catch is only for a Python function": given.catch and not given.function,
+        "--dask takes the cluster's workers: leave out --workers": (
+            given.dask is not None and given.workers is not None
+        ),
+        "--column is for a program's table, --measured or --known": (
+            given.column and not reads_table
+        ),
+        "--column and --match each say where the result is: give one of them": (
+            given.column and given.match and not given.measured
+        ),
+        "with --measured, --match only reads constraints: give --constraints, or leave it out": (
+            given.measured and given.match and not given.constraints + given.equalities
+        ),
+        "--uncertainty is of the columns of --measured": given.uncertainty and not given.measured,
+        "--retry-failed needs the --journal that holds the failures": (
+            given.retry_failed and not given.journal
+        ),
     }
+    if clash := next((message for message, is_so in clashes.items() if is_so), None):
+        raise Mistake(clash)
+
+
+def _count_columns(given: Namespace) -> None:
+    """Each `--column` after the value's is a constraint, unless the flags count them otherwise."""
+    if not given.column or given.measured:
+        return
+    count, limits = len(given.column), given.constraints + given.equalities
+    if not given.residuals and not given.constraints and count > 1 + limits:
+        given.constraints = count - 1 - given.equalities
+    elif count <= limits or (count > 1 + limits and not given.residuals):
+        raise Mistake(f"a value and {limits} constraint(s) need {1 + limits} --column, not {count}")

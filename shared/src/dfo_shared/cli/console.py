@@ -1,5 +1,7 @@
 """What the command says on standard error while it runs, and the signals that it hears."""
 
+import codecs
+import io
 import os
 import signal
 import sys
@@ -10,12 +12,14 @@ from typing import Any
 
 from numba.core import event
 
+from dfo_shared.text import spelled_out
 from dfo_shared.workers.descendants import find_descendants
 
 
 class Console:
     def __init__(self, name: str) -> None:
         self._name = name
+        self._warnings: set[str] = set()
         self.quiet = False
         self.signal: int | None = None
         """The signal that interrupted the run, whatever exception that came out as."""
@@ -33,6 +37,12 @@ class Console:
     def note(self, text: str) -> None:
         if not self.quiet:
             self.say(text)
+
+    def warn(self, text: str) -> None:
+        """Once, and even when quiet: the answer may be wrong."""
+        if text not in self._warnings:
+            self._warnings.add(text)
+            self.say(f"warning: {text}")
 
     def heed_signal(self) -> None:
         """Interrupt again, if a bare `except` has swallowed the first time."""
@@ -60,6 +70,14 @@ class Console:
         self.signal = number
         self.descendants |= find_descendants()
         raise KeyboardInterrupt
+
+
+def spell_out_symbols() -> None:
+    """Have the standard streams write Greek letters by name where their code page lacks them."""
+    codecs.register_error("dfo-spelled", spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+            stream.reconfigure(errors="dfo-spelled")
 
 
 @contextmanager

@@ -3,16 +3,30 @@
 import argparse
 import dataclasses
 import math
+import re
 import types
 import typing
 from collections.abc import Callable
 from typing import Any, Literal
 
 from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.numerals import as_number
 from dfo_shared.cli.variables import read_number
 from dfo_shared.options import MethodOptions
 
 _PREFIX = "option:"
+_TIME = re.compile(r"(\d+\.?\d*|\.\d+) *([a-z]+) *")
+_SECONDS = {
+    unit: seconds
+    for units, seconds in (
+        ("ms", 1e-3),
+        ("s sec second seconds", 1.0),
+        ("m min minute minutes", 60.0),
+        ("h hr hour hours", 3600.0),
+        ("d day days", 86400.0),
+    )
+    for unit in units.split()
+}
 
 
 def real(word: str) -> float:
@@ -29,6 +43,19 @@ def whole(word: str) -> int:
     if not (number := real(word)).is_integer():
         raise argparse.ArgumentTypeError(f"{word!r} is not a whole number")
     return int(number)
+
+
+def duration(word: str) -> float:
+    """Seconds, from 90, 10m, 1h30m, 2d or 1:30:00."""
+    text = word.strip().lower()
+    if clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)", text):
+        text = "{}h{}m{}s".format(*clock.groups())
+    parts = _TIME.findall(text)
+    if parts and not _TIME.sub("", text) and all(unit in _SECONDS for _, unit in parts):
+        return sum(real(number) * _SECONDS[unit] for number, unit in parts)
+    if "," not in text and as_number(text) is None:
+        raise argparse.ArgumentTypeError(f"{word!r} is not a time, as 90, 10m, 1h30m and 2d are")
+    return real(word)
 
 
 def limit(word: str) -> float:

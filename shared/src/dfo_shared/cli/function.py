@@ -15,7 +15,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.measured import Measurements
+from dfo_shared.cli.mistake import Mistake, describe
+from dfo_shared.cli.variables import Variable
 from dfo_shared.problem.evaluation import Objective, Outcome, Reader
 from dfo_shared.text import detect_encoding
 
@@ -38,25 +40,34 @@ class Function:
     folder: str
     """Where its own imports are looked for first."""
     run: str
-    n_constraints: int
+    reader: Reader
+    measurements: Measurements | None
+    variables: Sequence[Variable]
     catch: Sequence[str]
-    keywords: tuple[str, ...] = ()
-    """The variables' names, if it takes them as its parameters."""
+    by_name: bool = False
+    """It takes the variables as its parameters, not one array."""
 
     def __call__(self, points: Any) -> list[Outcome]:
         try:
             catch = tuple(map(self.exception_type, self.catch))
-            return Objective(self._call, (), Reader(self.n_constraints, (), catch))(points)
+            return Objective(self._call, (), replace(self.reader, catch=catch))(points)
         except (Exception, SystemExit) as error:
-            cause = self.describe(error).replace("set n_constraints", "give --constraints")
-            cause = cause.replace("with n_constraints=", "with --constraints ")
+            cause = self.describe(error)
             raise FunctionError(f"{self.name} at {points[0].tolist()}: {cause}") from None
 
     def _call(self, x: Any) -> Any:
         function = self.find(self.name)
-        if self.keywords:
-            return function(**dict(zip(self.keywords, x.tolist(), strict=True)))
-        return function(x)
+        if self.by_name:
+            pairs = zip(self.variables, x.tolist(), strict=True)
+            returned = function(**{v.name: int(value) if v.whole else value for v, value in pairs})
+        else:
+            returned = function(x)
+        if self.measurements is None or returned is None:
+            return returned
+        if len(self.reader.parts) == 1:
+            return self.measurements.residuals_of(returned)
+        table, *limits = self.reader.split(returned)
+        return self.measurements.residuals_of(table), *limits
 
     @property
     def fun(self) -> Any:
@@ -100,7 +111,7 @@ class Function:
             for file, line in places
             if file.startswith(self.folder) and "-packages" not in file[len(self.folder) :]
         ]
-        text = error.msg if isinstance(error, SyntaxError) else error
+        text = error.msg if isinstance(error, SyntaxError) else describe(error)
         return f"{type(error).__name__}: {text}{own[-1] if own else ''}"
 
 
@@ -118,13 +129,18 @@ def _run_file(path: str) -> ModuleType:
     return module
 
 
-def read_function(given: Namespace, variables: Sequence[str]) -> Function:
+def read_function(
+    given: Namespace,
+    variables: Sequence[Variable],
+    reader: Reader,
+    measurements: Measurements | None,
+) -> Function:
     """Import the function, and find how it takes its arguments."""
     text = given.function
     source, colon, name = text.rpartition(":")
     if not colon or not source or not all(part.isidentifier() for part in name.split(".")):
         raise Mistake(f"{text!r}: write a function as FILE.py:NAME, or a program after --")
-    settings = os.urandom(8).hex(), given.constraints, given.catch
+    settings = os.urandom(8).hex(), reader, measurements, variables, given.catch
     if os.path.isfile(source):
         path = os.path.abspath(source)
         function = Function(path, name, os.path.dirname(path), *settings)
@@ -147,7 +163,7 @@ def read_function(given: Namespace, variables: Sequence[str]) -> Function:
         raise Mistake(f"{text} is a {type(found).__name__}, not a function")
     for kind in given.catch:
         function.exception_type(kind)
-    return replace(function, keywords=_keywords(found, variables, text))
+    return replace(function, by_name=bool(_keywords(found, [v.name for v in variables], text)))
 
 
 def _keywords(found: Callable[..., Any], variables: Sequence[str], text: str) -> tuple[str, ...]:

@@ -7,7 +7,9 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from dfo_shared.cli.leftovers import is_written_in
 from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.numerals import as_number
 from dfo_shared.cli.template import Template, name_inside
 from dfo_shared.text import detect_encoding, legible
 
@@ -44,7 +46,7 @@ def anchored(argument: str, templates: Sequence[Template], private: Collection[P
     """`argument`, with a path to something that exists made absolute, also after `--key=`.
 
     The `private` names, which each evaluation has a file of its own for, stay as they are. So does
-    a bare word such as `run`, which may be no path at all: `find_inputs` serves that.
+    a word such as `run` or `0.5`, which may be no path at all: `find_inputs` serves that.
     """
     key, equals, value = argument.partition("=")
     prefix, path = (key + equals, value) if equals and not _exists(argument) else ("", argument)
@@ -54,7 +56,7 @@ def anchored(argument: str, templates: Sequence[Template], private: Collection[P
     for template in templates:
         if template.source == whole:
             return prefix + os.path.join(os.curdir, template.name)
-    if _BARE_WORD.fullmatch(path):
+    if _is_bare(path):
         return argument
     return prefix + str(whole) + os.sep * path.endswith(("/", os.sep))
 
@@ -64,11 +66,11 @@ def find_inputs(
     templates: Sequence[Template],
     listed: Sequence[str],
     private: Collection[Path],
+    outputs: Collection[Path],
 ) -> list[Input]:
     """What to bring into each folder: what `--file` lists, and the small files that are mentioned.
 
-    A file is mentioned by the command, a template, a script in the command, or a mentioned file.
-    It is copied, since the mention may be of an old output that the program will write again.
+    A mentioned file is copied, since it may be an old output that the program will write again.
     """
     inputs = {}
     for path in listed:
@@ -80,20 +82,51 @@ def find_inputs(
         inputs[name] = Input(Path(os.path.abspath(path)), name, linked=True)
     words = [word for argument in command for word in (argument, argument.partition("=")[2])]
     for word in words:
-        is_folder = _BARE_WORD.fullmatch(word) and os.path.isdir(word)
+        is_folder = _is_bare(word) and os.path.isdir(word)
         if is_folder and not any(own.is_relative_to(word) for own in private):
             inputs[Path(word)] = Input(Path(os.path.abspath(word)), Path(word), linked=True)
-    texts = [*command, *(template.text for template in templates), *map(_script, words)]
-    seen: set[str] = set()
-    while texts:
-        for word in _mentions(texts.pop()) - seen:
-            seen.add(word)
-            name = Path(os.path.normpath(word))
-            if name not in private and name not in inputs and _is_small_and_below(name):
-                inputs[name] = Input(name.absolute(), name, linked=_is_program(name))
-                texts.append(_script(word))
+    for name in sorted(
+        _mentioned_files(command, templates, {*private, *outputs})[0] - inputs.keys()
+    ):
+        inputs[name] = Input(name.absolute(), name, linked=_is_program(name))
     # Bringing a file into a linked folder would write over the original.
     return [item for item in inputs.values() if inputs.keys().isdisjoint(item.name.parents)]
+
+
+def find_old_outputs(
+    command: Sequence[str], templates: Sequence[Template], private: Collection[Path]
+) -> set[Path]:
+    """The files that exist, and that the command or a script is seen to write."""
+    return _mentioned_files(command, templates, private)[1]
+
+
+def _mentioned_files(
+    command: Sequence[str], templates: Sequence[Template], private: Collection[Path]
+) -> tuple[set[Path], set[Path]]:
+    """The small files that are mentioned, and those of them that are written.
+
+    A file is mentioned by the command, a template, a script in the command, or a mentioned file.
+    """
+    words = [word for argument in command for word in (argument, argument.partition("=")[2])]
+    texts = [*command, " ".join(command), *(t.text for t in templates), *map(_script, words)]
+    found: set[Path] = set()
+    written: set[Path] = set()
+    while texts:
+        text = texts.pop()
+        for word in _mentions(text):
+            name = Path(os.path.normpath(word))
+            if name in private or not _is_small_and_below(name):
+                continue
+            if is_written_in(text, word):
+                written.add(name)
+            if name not in found:
+                found.add(name)
+                texts.append(_script(word))
+    return found, written
+
+
+def _is_bare(word: str) -> bool:
+    return bool(_BARE_WORD.fullmatch(word)) or as_number(word) is not None
 
 
 def _exists(path: str) -> bool:
@@ -102,7 +135,8 @@ def _exists(path: str) -> bool:
 
 def _mentions(text: str) -> set[str]:
     lines: Iterable[str] = [text] if text.isascii() else map(legible, text.split("\n"))
-    return {word for line in lines for pattern in _PATHS for word in pattern.findall(line)}
+    words = {word for line in lines for pattern in _PATHS for word in pattern.findall(line)}
+    return {word for word in words if os.path.isfile(word)}
 
 
 def _is_small_and_below(name: Path) -> bool:

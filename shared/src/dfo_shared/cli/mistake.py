@@ -1,15 +1,14 @@
-"""The error that the command answers with one line."""
+"""The errors that the command answers with one line."""
 
-import re
+from dfo_shared.problem.errors import NamedError
 
+# The library's arguments whose flag is not simply their name.
 _FLAGS = {
-    r"(?:the )?option '?as_published'?": "--paper",
-    r"\bn_constraints(?= )": "--constraints",
-    r"^(max_evals|max_time|seed|target|workers)(?= is )": r"--\1",
-    r"^option '(\w+)'": r"--\1",
-    r"the option (\w+)(?= =)": r"--\1",
-    r"its evaluations as `known`": "this one as --known",
-    r", a numpy\.random\.Generator, or None": "",
+    "as_published": "--paper",
+    "bounds": "--var",
+    "integrality": "--var ...:int",
+    "n_constraints": "--constraints",
+    "n_equalities": "--equalities",
 }
 
 
@@ -17,10 +16,22 @@ class Mistake(Exception):
     """Something wrong in the command line, or in a file that it names. The exit code is 2."""
 
 
-def in_flags(message: str) -> str:
-    """One of the library's messages, with the flags in place of its arguments' names."""
-    for name, flag in _FLAGS.items():
-        while found := re.search(name, message):
-            typed = found.expand(flag).replace("_", "-")
-            message = message[: found.start()] + typed + message[found.end() :]
-    return message
+class Misread(ValueError):
+    """A program's output has numbers, but not where or as the flags say.
+
+    That fails one evaluation. If no evaluation has succeeded yet, it stops the run.
+    """
+
+
+def flag_of(name: str) -> str:
+    """The flag for one of the library's arguments or options."""
+    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
+
+
+def describe(error: BaseException) -> str:
+    """An error's message, with flags in place of the library's arguments."""
+    if isinstance(error, NamedError):
+        return error.spelled(flag_of)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) or type(error).__name__

@@ -19,21 +19,19 @@ def open_pool(
     given: Namespace, task: Task, stack: ExitStack, note: Callable[[str], None]
 ) -> Pool | None:
     """The pool for `task`. Once `stack` unwinds, none of its programs is running."""
-    if isinstance(task, Program) and not task.work_dir.exists():
-        stack.callback(_tidy, task)
     if given.dask is not None:
         client = stack.enter_context(_connect(given.dask))
         if not client.nthreads():
             note("the cluster has no workers yet; set --batch-size to the number that it will have")
         if isinstance(task, Program):
-            stack.callback(_stop_on_cluster, client, task.run)
+            stack.callback(_stop_on_cluster, client, task.workspace.run)
         return read_workers(client, task)
     workers = count_workers(1 if given.workers is None else given.workers)
     if not isinstance(task, Program):
         return read_workers(workers, task)
     # A thread can wait for a program, and no signal can come between its start and its listing.
     threads = stack.enter_context(ThreadPoolExecutor(workers))
-    stack.callback(stop_run, task.run)
+    stack.callback(stop_run, task.workspace.run)
     return read_workers(threads, task)
 
 
@@ -57,9 +55,3 @@ def _stop_on_cluster(client: Any, run: str) -> None:
     with suppress(OSError):  # The cluster may be what ended the run.
         if client.status == "running":
             client.run(stop_run, run, on_error="ignore")
-
-
-def _tidy(program: Program) -> None:
-    """Remove the work folder, unless it keeps failures."""
-    with suppress(OSError):
-        program.work_dir.rmdir()

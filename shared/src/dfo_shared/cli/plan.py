@@ -1,24 +1,30 @@
-"""From the flags to a checked run: its setup, its task, and the pool that evaluates it."""
+"""From the flags to a checked run: its setup, and the task that evaluates a point."""
 
 import dataclasses
+import hashlib
 import math
 import os
 import re
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from dfo_shared.cli.console import Console
 from dfo_shared.cli.flags import chosen_options
 from dfo_shared.cli.function import read_function
+from dfo_shared.cli.known import Outputs, read_known
+from dfo_shared.cli.losses import read_loss
+from dfo_shared.cli.measured import Measurements, read_measurements
 from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.program import read_program
+from dfo_shared.cli.reading import read_reading, split_columns
 from dfo_shared.cli.variables import Variable, read_start, read_variables
+from dfo_shared.cli.workspace import Workspace
 from dfo_shared.journal.file import load
+from dfo_shared.journal.format import JournalError
 from dfo_shared.method import Method
-from dfo_shared.problem.bounds import read_box
 from dfo_shared.problem.evaluation import Objective
 from dfo_shared.problem.result import History
 from dfo_shared.problems import PROBLEMS
@@ -32,31 +38,101 @@ _ABSOLUTE_FOLDER = re.compile(r"^([\w-]+=)?(?:[A-Za-z]:)?[/\\][^{}]*[/\\](?=[^/\
 class Plan:
     setup: Setup
     task: Task
-    quantity: str = "value"
+    variables: Sequence[Variable]
+    quantity: str
     """What the value measures."""
+    measurements: Measurements | None = None
 
 
-def read_plan(method: Method[Any], given: Namespace, note: Callable[[str], None]) -> Plan:
+def read_plan(method: Method[Any], given: Namespace, console: Console) -> Plan:
     if given.problem:
-        problem = PROBLEMS[given.problem]
-        names = problem.variables or [f"x{index + 1}" for index in range(len(problem.bounds))]
-        rows = zip(names, problem.bounds, strict=True)
-        variables = [Variable(name, row[0], row[1], len(row) > 2) for name, row in rows]
-        setup = _read_setup(method, given, variables, given.problem, note)
-        return Plan(setup, Objective(problem.fun, (), setup.read), problem.value)
+        return _built_in(method, given, console)
     variables = read_variables(given.var)
+    measurements = None
+    if given.measured:
+        measurements = read_measurements(given.measured, split_columns(given)[0], given.uncertainty)
+    is_fit = bool(given.residuals or given.measured)
+    quantity = quantity_of(given.loss, is_fit)
+    known = known_of(given, variables, quantity, console)
     # Without its folders, so that a run can be resumed after a move.
     label = " ".join(map(os.path.basename, given.command or [given.function]))
-    setup = _read_setup(method, given, variables, label, note)
-    if given.command:
-        setup = dataclasses.replace(setup, program=_program_words(given))
-        return Plan(setup, read_program(given, variables, method.name))
-    return Plan(setup, read_function(given, setup.variables))
+    setup = dataclasses.replace(
+        setup_of(method, given, variables, is_fit, known),
+        objective=label,
+        program=(*fit_words(given.loss, is_fit, measurements), *_program_words(given)),
+    )
+    if not given.command:
+        function = read_function(given, variables, setup.read, measurements)
+        return Plan(setup, function, variables, quantity, measurements)
+    root = Path(os.path.abspath(given.work_dir or f"{method.name}-work"))
+    workspace = Workspace(root, " ".join(setup.program))
+    reading = read_reading(given, setup.read, measurements)
+    program = read_program(given, variables, reading, workspace, console.warn)
+    return Plan(setup, program, variables, quantity, measurements)
+
+
+def _built_in(method: Method[Any], given: Namespace, console: Console) -> Plan:
+    problem = PROBLEMS[given.problem]
+    names = problem.variables or [f"x{index + 1}" for index in range(len(problem.bounds))]
+    rows = zip(names, problem.bounds, strict=True)
+    variables = [Variable(name, row[0], row[1], len(row) > 2) for name, row in rows]
+    known = known_of(given, variables, problem.value, console)
+    # Evaluations that hold only the sum of squares can be built on only by minimising that.
+    has_sums = any(map(_lacks_residuals, [*known, *_journalled(given.journal)]))
+    fit = (
+        None
+        if (has_sums or given.paper or given.maximize) and not given.loss
+        else getattr(problem, "residuals", None)
+    )
+    if has_sums and getattr(problem, "residuals", None) is not None and fit is None:
+        console.note("the earlier evaluations have no residuals, so there will be no error bars")
+    setup = dataclasses.replace(
+        setup_of(method, given, variables, fit is not None, known),
+        objective=given.problem,
+        program=fit_words(given.loss, fit is not None),
+    )
+    quantity = quantity_of(given.loss, True) if given.loss else problem.value
+    return Plan(setup, Objective(fit or problem.fun, (), setup.read), variables, quantity)
+
+
+def _journalled(path: str | None) -> list[History]:
+    try:
+        history = load(path).history if path else None
+    except (JournalError, OSError):  # It is new, or the run will refuse it.
+        return []
+    return [] if history is None else [history, history.known or history]
+
+
+def _lacks_residuals(history: History) -> bool:
+    return None in history.errors and not history.residuals.shape[1]
+
+
+def quantity_of(loss: str | None, is_fit: bool) -> str:
+    if loss and (chosen := read_loss(loss)):
+        return f"{chosen.name} loss"
+    return "sum of squares" if is_fit else "value"
+
+
+def fit_words(
+    loss: str | None, is_fit: bool, measurements: Measurements | None = None
+) -> tuple[str, ...]:
+    """What tells one fit from another in a journal. Measurements count by their numbers alone."""
+    words = [f"--loss={read_loss(loss or 'squares') or 'squares'}"] * is_fit
+    if measurements is not None:
+        digest = hashlib.sha256()
+        for series in measurements.series:
+            for column in (series.places, series.values, series.scale + 0 * series.values):
+                digest.update(column.astype("<f4").tobytes())  # A spreadsheet drops late digits.
+        words.append(f"--measured={measurements.count} values, {digest.hexdigest()[:12]}")
+    return tuple(words)
 
 
 def _program_words(given: Namespace) -> tuple[str, ...]:
     """All that was typed to say what a program's value is, but for what a move would change."""
+    if not given.command:
+        return ()
     flags = [f"--match={pattern}" for pattern in given.match]
+    flags += [f"--column={name.lower()}" for name in given.column]
     if given.result_file:
         flags.append(f"--result-file={os.path.normpath(given.result_file)}")
     program, *arguments = given.command
@@ -64,58 +140,46 @@ def _program_words(given: Namespace) -> tuple[str, ...]:
     return (*flags, "--", os.path.basename(program), *words)
 
 
-def _read_setup(
+def known_of(
+    given: Namespace, variables: Sequence[Variable], quantity: str, console: Console
+) -> list[History]:
+    columns = () if given.measured else given.column
+    outputs = Outputs(given.constraints, given.equalities, columns, quantity)
+    return [h for path in given.known for h in read_known(path, variables, outputs, console.note)]
+
+
+def setup_of(
     method: Method[Any],
     given: Namespace,
     variables: Sequence[Variable],
-    label: str,
-    note: Callable[[str], None],
+    is_fit: bool,
+    known: Sequence[History],
 ) -> Setup:
-    for name, lower, upper, _ in variables:
+    for name, lower, upper, *_ in variables:
         if not method.local and math.isinf(upper - lower):
             raise Mistake(f"--var {name}: {method.name} searches a box, whose sides must be finite")
-    names = tuple(variable.name for variable in variables)
-    bounds, x0 = [variable.bounds for variable in variables], read_start(given.x0, variables)
-    box = read_box(bounds, x0, method.name, method.local)
-    known = []
-    for path in given.known:
-        history = _in_order(load(path).history, names, path)
-        if (theirs := history.constraints.shape[1]) != given.constraints and any(
-            error is None for error in history.errors
-        ):
-            raise Mistake(
-                f"--known {path} has {theirs} constraint(s), and this run has {given.constraints}"
-            )
-        inside = box.holds(history.points).all(axis=1)
-        if not inside.all():
-            note(f"{np.sum(~inside)} points of {path} are outside the bounds, and left out")
-        known.append(_rows(history, inside))
+    if given.loss and not is_fit:
+        raise Mistake("--loss is a function of residuals: it needs --measured or --residuals")
+    whole = [variable.whole for variable in variables]
     setup = read_setup(
         method,
-        bounds,
-        x0,
-        constraints=(),
+        [variable.bounds for variable in variables],
+        read_start(given.x0, variables),
+        residuals=is_fit,
+        loss=read_loss(given.loss) if given.loss else None,
         n_constraints=given.constraints,
+        n_equalities=given.equalities,
+        constraint_tol=given.constraint_tol,
+        integrality=whole if any(whole) else None,
+        maximize=given.maximize,
         max_evals=given.max_evals,
         max_time=given.max_time,
         target=given.target,
         seed=given.seed,
-        options=chosen_options(given),
+        asynchronous=given.asynchronous,
+        retries=given.retries,
+        retry_failed=given.retry_failed,
         known=known,
+        options=chosen_options(given),
     )
-    return dataclasses.replace(setup, variables=names, objective=label)
-
-
-def _in_order(history: History, names: tuple[str, ...], path: str) -> History:
-    """`history`, with its columns in the order of `names` if it names them."""
-    theirs = history.variables
-    if history.points.shape[1] != len(names) or (theirs and set(theirs) != set(names)):
-        have = ", ".join(theirs) or f"{history.points.shape[1]} variables"
-        raise Mistake(f"--known {path} has {have}, and this run has {', '.join(names)}")
-    columns = [(theirs or names).index(name) for name in names]
-    return dataclasses.replace(history, points=history.points[:, columns])
-
-
-def _rows(history: History, kept: Any) -> History:
-    errors = tuple(error for error, keep in zip(history.errors, kept, strict=True) if keep)
-    return History(history.points[kept], history.values[kept], history.constraints[kept], errors)
+    return dataclasses.replace(setup, variables=tuple(variable.name for variable in variables))

@@ -1,29 +1,34 @@
 """Another program as the function: one process and one folder for each evaluation."""
 
 import itertools
-import math
 import os
 import re
+import shlex
 import shutil
 import tempfile
-import uuid
 from argparse import Namespace
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dfo_shared.arrays import Array
-from dfo_shared.cli.inputs import Input, anchored, find_inputs
-from dfo_shared.cli.mistake import Mistake
-from dfo_shared.cli.output import lines_backwards, read_numbers, read_pattern
-from dfo_shared.cli.template import Template, filled, placeholders
+from dfo_shared.cli.inputs import Input, anchored, find_inputs, find_old_outputs
+from dfo_shared.cli.leftovers import Leftovers, judge
+from dfo_shared.cli.lines import lines_backwards
+from dfo_shared.cli.mistake import Misread, Mistake
+from dfo_shared.cli.placeholders import Writer, doubts, filled
+from dfo_shared.cli.reading import Reading
+from dfo_shared.cli.template import Template
 from dfo_shared.cli.variables import XFILE, Variable
+from dfo_shared.cli.workspace import Workspace
 from dfo_shared.problem.evaluation import Outcome
 from dfo_shared.workers.processes import STDERR, STDOUT, describe_exit, run_process
 
 _XFILE_NAME = "xfile.txt"
+_XFILE_ALONE = re.compile(rf"(?:[\w-]+=)?\{{{XFILE}\}}")
 _KEPT = re.compile(r"\(kept in (.+)\)$")
 
 
@@ -32,67 +37,88 @@ class Program:
     """A task that runs a command at each point. It can be sent to a Dask worker."""
 
     command: Sequence[str]
-    variables: Sequence[str]
+    writer: Writer
     templates: Sequence[Template]
     inputs: Sequence[Input]
-    patterns: Sequence[re.Pattern[str]]
+    leftovers: Leftovers
+    withheld: Sequence[Path]
+    """The old outputs, which are not copied in."""
+    reading: Reading
     result_file: Path
-    n_constraints: int
     timeout: float | None
-    work_dir: Path
-    run: str = field(default_factory=lambda: uuid.uuid4().hex)
+    workspace: Workspace
 
     def __call__(self, points: Array) -> list[Outcome]:
         return [self._evaluate(x) for x in points]
 
-    def _evaluate(self, x: Array) -> Outcome:
-        folder = self.work_dir / f"eval-{uuid.uuid4().hex[:12]}"
-        folder.mkdir(parents=True)
-        outcome = None
+    def _evaluate(self, asked: Array) -> Outcome:
+        x = self.writer.as_written(asked.tolist())
+        folder = self.workspace.new_folder()
         try:
-            code = run_process(self._prepare(folder, x), folder, self.timeout, self.run)
-            _check_room(self.work_dir)
-            try:
-                outcome = self._read(folder, code)
-            except ValueError as error:
-                said = "".join(f"; its last error line: {line}" for line in error_tail(folder, 1))
-                outcome = Outcome.failure(f"{error}{said} (kept in {folder})")
-            return outcome
-        except OSError as error:  # A failed write does not name its file.
-            error.filename = error.filename or str(self.work_dir)
+            outcome = self.run_in(folder, x)
+        except ValueError as error:
+            if isinstance(error, Misread):
+                self.workspace.post("misread", "")
+            outcome = Outcome.failure(f"{error}{self._last_words(folder)} (kept in {folder})")
+        except BaseException as error:
+            shutil.rmtree(folder, ignore_errors=True)
+            if isinstance(error, OSError):  # A failed write does not name its file.
+                error.filename = error.filename or str(self.workspace.root)
             raise
-        finally:
-            if outcome is None or outcome.error is None:
-                shutil.rmtree(folder, ignore_errors=True)
+        else:
+            self.workspace.finish(folder, x)
+        return outcome if x == asked.tolist() else outcome._replace(point=np.array(x))
 
-    def _prepare(self, folder: Path, x: Array) -> list[str]:
-        """Fill the folder, and give the command."""
-        values = dict(zip(self.variables, map(repr, x.tolist()), strict=True))
+    def run_in(self, folder: Path, x: Sequence[float]) -> Outcome:
+        """Fill the folder, run the program and read its result. Raises ValueError if it fails."""
+        self._prepare(folder, x)
+        stamps, before = self.leftovers.stamps(folder), {STDOUT, STDERR, *os.listdir(folder)}
+        code = run_process(self.words(folder, x), folder, self.timeout, self.workspace.run)
+        _check_room(self.workspace.root)
+        if code is None:
+            raise ValueError(f"timed out after {self.timeout:g} s")
+        if code:
+            raise ValueError(describe_exit(code))
+        if not (result := folder / self.result_file).is_file():
+            cause = f"it did not write {self.result_file}"
+            others = sorted(set(os.listdir(folder)) - before)
+            if others and self.result_file not in self.withheld:  # Else the name is known good.
+                raise Misread(f"{cause}, but {', '.join(others[:8])}: see --result-file")
+            raise ValueError(cause)
+        outcome = self.reading(result, np.array(x))
+        if outcome.error is not None:
+            raise ValueError(outcome.error)
+        judge(stamps, result, self.workspace)
+        return outcome
+
+    def words(self, folder: Path, x: Sequence[float]) -> list[str]:
+        """The command for the point `x`."""
+        values, path = self.writer.words(x), str(folder / _XFILE_NAME)
+        # Inside a longer argument, a shell would split a path with spaces.
+        inside = path if shlex.quote(path) == path else _XFILE_NAME
+        return [
+            filled(argument, values | {XFILE: path if _XFILE_ALONE.fullmatch(argument) else inside})
+            for argument in self.command
+        ]
+
+    def _prepare(self, folder: Path, x: Sequence[float]) -> None:
+        values = self.writer.words(x)
         (folder / _XFILE_NAME).write_text(" ".join(values.values()) + "\n", encoding="ascii")
         for item in self.inputs:
             item.bring(folder)
         for template in self.templates:
             # A bare name is ASCII, which every template's encoding holds.
             template.write(folder, values | {XFILE: _XFILE_NAME})
-        (folder / self.result_file).parent.mkdir(parents=True, exist_ok=True)
-        values[XFILE] = str(folder / _XFILE_NAME)
-        return [filled(argument, values) for argument in self.command]
+        for output in (self.result_file, *self.withheld):
+            (folder / output).parent.mkdir(parents=True, exist_ok=True)
 
-    def _read(self, folder: Path, code: int | None) -> Outcome:
-        if code is None:
-            raise ValueError(f"timed out after {self.timeout:g} s")
-        if code:
-            raise ValueError(describe_exit(code))
-        if not (folder / self.result_file).is_file():
-            raise ValueError(f"it did not write {self.result_file}")
-        value, *rows = read_numbers(
-            folder / self.result_file, self.patterns, 1 + self.n_constraints
-        )
-        if not math.isfinite(value):
-            raise ValueError(f"the value was {value}")
-        if not np.isfinite(rows).all():
-            raise ValueError(f"the value was {value}, but a constraint was not finite")
-        return Outcome(value, np.array(rows) if rows else None)
+    def _last_words(self, folder: Path) -> str:
+        for line in error_tail(folder, 1):
+            for name in self.withheld:
+                if name.name in line and name != self.result_file:
+                    line += f"; the old {name} looks like an output, so only --file brings it in"
+            return f"; its last error line: {line}"
+        return ""
 
 
 def _check_room(folder: Path) -> None:
@@ -103,10 +129,16 @@ def _check_room(folder: Path) -> None:
 
 def error_tail(folder: Path, count: int) -> list[str]:
     """The last lines of the error output that `folder` keeps."""
-    if not (folder / STDERR).is_file():
-        return []
-    lines = list(itertools.islice(lines_backwards(folder / STDERR), count))
-    return [line.strip()[:200] for line in reversed(lines)]
+    return tail(folder / STDERR, count)
+
+
+def tail(path: Path, count: int) -> list[str]:
+    """A file's last lines, as far as they can be shown."""
+    lines = []
+    with suppress(OSError, ValueError):
+        for line in itertools.islice(lines_backwards(path), count):
+            lines.append(line.strip()[:200])
+    return lines[::-1]
 
 
 def kept_folder(error: str | None) -> Path | None:
@@ -115,7 +147,13 @@ def kept_folder(error: str | None) -> Path | None:
     return Path(found[1]) if found else None
 
 
-def read_program(given: Namespace, variables: Sequence[Variable], method: str) -> Program:
+def read_program(
+    given: Namespace,
+    variables: Sequence[Variable],
+    reading: Reading,
+    workspace: Workspace,
+    warn: Callable[[str], None],
+) -> Program:
     """Check the program and its files, before anything runs."""
     templates = [Template.read(path) for path in given.template]
     result_file = Path(given.result_file or STDOUT)
@@ -127,27 +165,35 @@ def read_program(given: Namespace, variables: Sequence[Variable], method: str) -
     own = [*(template.name for template in templates), *map(Path, (STDOUT, STDERR, _XFILE_NAME))]
     if twice := next((name for name in own if own.count(name) > 1), None):
         raise Mistake(f"--template: an evaluation's folder would have two files called {twice}")
+    listed = {Path(os.path.normpath(path)) for path in given.file}
+    withheld = find_old_outputs(given.command, templates, own) - listed
+    withheld |= {result_file} if result_file.is_file() and result_file not in own else set()
     private = {*own, result_file}
-    outputs = {Path(os.path.normpath(path)) for path in (given.journal, given.csv) if path}
-    command = [anchored(argument, templates, private) for argument in given.command]
+    command = [anchored(argument, templates, private | withheld) for argument in given.command]
     if Path(given.command[0]) not in private:
         command[0] = _executable(given.command[0], remote=given.dask is not None)
-    _check_placeholders([*command, *(template.text for template in templates)], variables)
-    patterns = [read_pattern(text) for text in given.match]
-    work_dir = Path(os.path.abspath(given.work_dir or f"{method}-work"))
-    nearest = next(folder for folder in (work_dir, *work_dir.parents) if folder.exists())
+    texts = {"the command": "\n".join(command)} | {str(t.name): t.text for t in templates}
+    writer = Writer.of(list(texts.values()), variables)
+    nearest = next(f for f in (workspace.root, *workspace.root.parents) if f.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise Mistake(f"no folder can be made in {nearest}: choose another with --work-dir")
+    outputs = {Path(os.path.normpath(path)) for path in (given.journal, given.csv) if path}
+    inputs = find_inputs(given.command, templates, given.file, private, withheld | outputs)
+    copies = [item for item in inputs if not item.linked]
+    shared = [c.source for c in copies if any(word.endswith(str(c.source)) for word in command)]
+    for doubt in doubts(texts, variables):
+        warn(doubt)
     return Program(
         command=command,
-        variables=[variable.name for variable in variables],
+        writer=writer,
         templates=templates,
-        inputs=find_inputs(given.command, templates, given.file, private | outputs),
-        patterns=patterns,
+        inputs=inputs,
+        leftovers=Leftovers([item.name for item in copies], shared),
+        withheld=sorted(withheld),
+        reading=reading,
         result_file=result_file,
-        n_constraints=given.constraints,
         timeout=given.timeout,
-        work_dir=work_dir,
+        workspace=workspace,
     )
 
 
@@ -167,13 +213,3 @@ def _executable(word: str, remote: bool) -> str:
         return word
     hint = "; there is no shell, so leave the quotes off the command" if " " in word else ""
     raise Mistake(f"{word} cannot start: no such program was found{hint}")
-
-
-def _check_placeholders(texts: Sequence[str], variables: Sequence[Variable]) -> None:
-    used = set().union(*map(placeholders, texts))
-    for name, *_ in variables:
-        if name not in used and XFILE not in used:
-            raise Mistake(
-                f"the program never gets {name}: put {{{name}}} in its arguments or in a "
-                f"--template, or pass it {{{XFILE}}}"
-            )

@@ -1,26 +1,14 @@
-"""Putting the variables' values into a program's arguments and input files."""
+"""A program's input file, which each evaluation gets with the variables' values in it."""
 
 import os
-import re
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from dfo_shared.cli.mistake import Mistake
-from dfo_shared.cli.variables import NAME
+from dfo_shared.cli.placeholders import filled
 from dfo_shared.text import detect_encoding
-
-_PLACEHOLDER = re.compile(rf"\{{({NAME})\}}")
-
-
-def placeholders(text: str) -> set[str]:
-    return set(_PLACEHOLDER.findall(text))
-
-
-def filled(text: str, values: Mapping[str, str]) -> str:
-    """`text` with each {name} in `values` replaced. All other braces stay."""
-    return _PLACEHOLDER.sub(lambda found: values.get(found[1], found[0]), text)
 
 
 def name_inside(path: str) -> Path:

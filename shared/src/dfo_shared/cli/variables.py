@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from dfo_shared.cli.mistake import Mistake
-from dfo_shared.cli.numerals import as_number, refuse_decimal_comma
+from dfo_shared.cli.numerals import as_number, refuse_inner_comma
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 XFILE = "xfile"
@@ -17,6 +17,11 @@ class Variable(NamedTuple):
     lower: float
     upper: float
     log: bool = False
+    whole: bool = False
+
+    def text(self, value: float) -> str:
+        """A value at full precision. An integer has no point."""
+        return str(int(value)) if self.whole else repr(float(value))
 
     @property
     def bounds(self) -> tuple[Any, ...]:
@@ -26,9 +31,12 @@ class Variable(NamedTuple):
     def centre(self) -> float:
         if self.lower == self.upper:
             return self.lower
+        middle = self.lower / 2 + self.upper / 2
         if self.log:
-            return math.sqrt(self.lower) * math.sqrt(self.upper)
-        return self.lower / 2 + self.upper / 2
+            middle = math.sqrt(self.lower) * math.sqrt(self.upper)
+        if self.whole and math.isfinite(middle):
+            return float(min(max(round(middle), math.ceil(self.lower)), math.floor(self.upper)))
+        return middle
 
 
 def read_variables(texts: Sequence[str]) -> list[Variable]:
@@ -42,13 +50,16 @@ def read_variables(texts: Sequence[str]) -> list[Variable]:
 
 
 def read_variable(text: str) -> Variable:
-    """NAME=LOWER:UPPER, with :log for a log scale, or NAME=VALUE to fix it."""
+    """NAME=LOWER:UPPER, or NAME=VALUE to fix it; then :log for a log scale, :int for integers."""
     given = f"--var {text!r}"
     name, equals, sides = (part.strip() for part in text.partition("="))
     words = [word.strip() for word in sides.split(":")]
-    log = len(words) == 3 and words[2].lower() == "log"
-    if not equals or not sides or len(words) > 2 + log:
-        raise Mistake(f"{given}: write NAME=LOWER:UPPER, NAME=LOWER:UPPER:log or NAME=VALUE")
+    kinds = set()
+    while len(words) > 1 and words[-1].lower() in ("log", "int"):
+        kinds.add(words.pop().lower())
+    log, whole = "log" in kinds, "int" in kinds
+    if not equals or words == [""] or len(words) > 2 or (log and len(words) == 1):
+        raise Mistake(f"{given}: write NAME=LOWER:UPPER, then :log or :int if so, or NAME=VALUE")
     if not re.fullmatch(NAME, name):
         raise Mistake(f"{given}: a name has ASCII letters, digits and _, and no digit first")
     if name == XFILE:
@@ -63,13 +74,15 @@ def read_variable(text: str) -> Variable:
         raise Mistake(f"{given}: a variable cannot be fixed at infinity")
     if log and lower <= 0:
         raise Mistake(f"{given}: a log scale needs a lower bound above 0")
-    return Variable(name, lower, upper, log)
+    if whole and math.isfinite(upper - lower) and math.ceil(lower) > upper:
+        raise Mistake(f"{given}: no whole number lies within these bounds")
+    return Variable(name, lower, upper, log, whole)
 
 
 def read_number(word: str, given: str) -> float:
     """A typed number. `given` says where it was typed."""
     try:
-        refuse_decimal_comma(word)
+        refuse_inner_comma(word)
     except ValueError:
         raise Mistake(f"{given}: {word!r} has a decimal comma; write a decimal point") from None
     number = as_number(word.replace("−", "-"))
@@ -95,6 +108,8 @@ def read_start(texts: Sequence[str], variables: Sequence[Variable]) -> list[floa
         start[name] = value = read_number(word, given)
         if not by_name[name].lower <= value <= by_name[name].upper or math.isinf(value):
             raise Mistake(f"{given}: that is outside the bounds of {name}")
+        if by_name[name].whole and not value.is_integer():
+            raise Mistake(f"{given}: {name} is an integer")
     if open_ended := next((name for name in start if not math.isfinite(start[name])), None):
         raise Mistake(f"--var {open_ended} has no centre: give --x0 {open_ended}=VALUE")
     return list(start.values()) if texts else None

@@ -1,0 +1,134 @@
+"""A run written as a TOML file, whose keys are the flags' names."""
+
+import argparse
+import difflib
+import re
+import shlex
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dfo_shared.cli.mistake import Mistake
+from dfo_shared.text import LINE_END, detect_encoding, legible
+
+_LARGEST_FILE = 1 << 20
+_TYPED_ONLY = ("--help", "--version", "--config")
+# These hold NAME=... items, which may be written as a table and are overridden one by one.
+NAMED = ("var", "x0", "uncertainty")
+
+
+class RunFile(NamedTuple):
+    flags: list[str]
+    """As they would be typed."""
+    function: str | None
+    command: list[str]
+
+
+def read_runfile(
+    path: str, actions: Mapping[str, argparse.Action], typed: Collection[str]
+) -> RunFile:
+    """The file, less what the words `typed` on the command line set anew. `actions` are by flag."""
+    settings: dict[str, Any] = {}
+    keys = [*(flag[2:] for flag in actions if flag not in _TYPED_ONLY), "function", "command"]
+    for written, value in _load(path).items():
+        key = written.lower().replace("_", "-")
+        if key not in keys:
+            nearest = difflib.get_close_matches(key, keys, n=1, cutoff=0)
+            raise Mistake(f"{path}: unknown key {written!r}; did you mean {nearest[0]!r}?")
+        if key in settings:
+            raise Mistake(f"{path}: {key} is given twice")
+        settings[key] = value
+    try:
+        function = _word("function", settings.pop("function")) if "function" in settings else None
+        command = _command(settings.pop("command", []))
+        overridden = {actions[f].dest for word in typed if (f := word.partition("=")[0]) in actions}
+        flags = [
+            word
+            for key, value in settings.items()
+            if key in NAMED or actions[f"--{key}"].dest not in overridden
+            for word in _flag(key, value, actions, keys)
+        ]
+    except ValueError as error:
+        raise Mistake(f"{path}: {error}") from None
+    return RunFile(flags, function, command)
+
+
+def overriding(first: list[str], then: list[str]) -> list[str]:
+    """NAME=... items, with one of `then` taking the place of the same name's in `first`."""
+    anew = {_name(item): item for item in then}
+    names = set(map(_name, first))
+    return [anew.get(_name(item), item) for item in first] + [
+        item for item in then if _name(item) not in names
+    ]
+
+
+def _name(item: str) -> str:
+    return item.partition("=")[0].strip()
+
+
+def _load(path: str) -> dict[str, Any]:
+    if Path(path).stat().st_size > _LARGEST_FILE:
+        raise Mistake(f"{path} is not a run's settings: it is larger than 1 MB")
+    data = Path(path).read_bytes()
+    codec, mark = detect_encoding(data)
+    lines = [legible(line) for line in LINE_END.split(data[mark:].decode(codec, "replace"))]
+    try:
+        return tomllib.loads("\n".join(lines).rstrip("\x1a\0"))
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = lines[int(number[1]) - 1] if number else lines[-1]
+        hint = "; write text with backslashes in single quotes" if "\\" in line else ""
+        raise Mistake(f"{path} is not TOML: {error}, in {line.strip()[:80]!r}{hint}") from None
+
+
+def _command(value: Any) -> list[str]:
+    if isinstance(value, list):
+        return [_word("command", item) for item in value]
+    words = shlex.shlex(_word("command", value), posix=True)
+    words.whitespace_split, words.commenters, words.escape = True, "", ""  # For Windows' paths.
+    try:
+        return list(words)
+    except ValueError:
+        raise ValueError("command has a quote that is never closed") from None
+
+
+def _flag(
+    key: str, value: Any, actions: Mapping[str, argparse.Action], keys: Collection[str]
+) -> Iterator[str]:
+    flag = f"--{key}"
+    action = actions[flag]
+    if action.nargs == 0:
+        if not isinstance(value, bool):
+            raise ValueError(f"{key} is {value!r}: write true or false")
+        opposite = f"--{key[3:]}" if key.startswith("no-") else f"--no-{key}"
+        yield from [flag] if value else [opposite] * (opposite in actions)
+    elif isinstance(value, dict) and key in NAMED:
+        for name, item in value.items():
+            parts = item if isinstance(item, list) else [item]
+            # TOML puts every key below a [var] line into that table.
+            is_bounds = len(parts) > 1 or re.search(r"\d:|:\d", str(item))
+            if (
+                name.replace("_", "-") in keys
+                and key == "var"
+                and (name == "command" or not is_bounds)
+            ):
+                raise ValueError(
+                    f"{name} is inside [var]: move it above that line, or if it is a fixed "
+                    "variable, write it as [VALUE, VALUE]"
+                )
+            yield f"{flag}={name}={':'.join(_word(name, part) for part in parts)}"
+    elif isinstance(value, list) and action.nargs == "+":
+        yield from (flag, *(_word(key, item) for item in value))
+    elif isinstance(value, list) and isinstance(action.default, list):
+        yield from (f"{flag}={_word(key, item)}" for item in value)
+    else:
+        yield f"{flag}={_word(key, value)}"
+
+
+def _word(key: str, value: Any) -> str:
+    if isinstance(value, list | dict):
+        raise ValueError(f"{key} is {value!r}: give it one value")
+    if isinstance(value, str) and (control := re.search(r"[\0\b\f]", value)):
+        raise ValueError(f"{key} holds {control[0]!r}: write backslashes in single quotes")
+    return str(value).lower() if isinstance(value, bool) else str(value)
