@@ -1,4 +1,7 @@
-"""Tables 1 and 2 and the appendix of Beyhaghi and Bewley (2017), beside ours."""
+"""Tables 1 and 2, Figures 7, 8 and 11 and the appendix of Beyhaghi and Bewley (2017), and ours.
+
+Each runs both with the settings that the paper prints and with those of a program by its authors.
+"""
 
 import argparse
 
@@ -34,6 +37,31 @@ TABLES = {
         (131.25, 116.25),
     ),
 }  # fmt: skip
+# Function, bounds, the starts a and b, and the evaluations of 1, 1A, 1B (a, b) and 2 (a, b).
+FIGURES = {
+    "7": (styblinski_tang, [(-5, 5)] * 2, ([0, 0], [-2, -2]), (37, 37, 22, 24, 16, 5)),
+    "8": (schwefel, [(0, 500)] * 2, ([100, 100], [400, 400]), (30, 30, 17, 11, 24, 13)),
+    "11": (
+        styblinski_tang, [(-2.91, 5), (-5, 5)], ([-1.328, -2], [1.045, 0]),
+        (25, None, None, None, 26, 12),
+    ),
+}  # fmt: skip
+# Each panel's algorithm, and which start it takes. Algorithms 1 and 1A start from the corners.
+PANELS = (("1", None), ("1A", None), ("1B", 0), ("1B", 1), ("2", 0), ("2", 1))
+
+
+def printed(algorithm):
+    return Options.paper(algorithm=algorithm)
+
+
+def authors(algorithm):
+    """Grids of 20, 40 and 80 cells, first points 0.2 apart, and their trust restriction."""
+    if algorithm in ("1", "1A"):
+        return printed(algorithm)
+    trust = "support" if algorithm == "2" else "nearest"
+    return Options.paper(
+        algorithm=algorithm, cells=5, level=2, tol=1 / 80, first_step=0.2, trust=trust
+    )
 
 
 def run(fun, bounds, options, **keywords):
@@ -59,25 +87,41 @@ def means(fun, bounds, options, starts, **keywords):
 
 
 def print_tables(names, starts):
-    print("| Problem | 1 | 1A | 1B | 2 | 2 over paper | Support, 1B | Support, 2 ", end="")
-    print("| 2 as printed | Value, 1 | Value, 2 |\n|---|" + "--:|" * 10)
+    """Algorithms 1 and 1A start from the corners, so they have one run each."""
+    print("| Problem | 1 | 1A | 1, projected | 1B, printed | 1B, authors' | 2, printed ", end="")
+    print("| 2, authors' | Support points of 2 | Best value of 2 |\n|---|" + "--:|" * 9)
     for name in names:
         fun, bounds, evaluations, supports = TABLES[name]
-        # Algorithms 1 and 1A start from the corners, so they have one run each.
-        ours = [
-            means(fun, bounds, Options.paper(algorithm=algorithm), count, target=0)
-            for algorithm, count in (("1", 1), ("1A", 1), ("1B", starts), ("2", starts))
+        settings = [
+            (printed("1"), 1, evaluations[0]),
+            (printed("1A"), 1, evaluations[1]),
+            (Options.paper(algorithm="1", projection=0.5), 1, evaluations[0]),
+            (printed("1B"), starts, evaluations[2]),
+            (authors("1B"), starts, evaluations[2]),
+            (printed("2"), starts, evaluations[3]),
+            (authors("2"), starts, evaluations[3]),
         ]
-        printed = means(fun, bounds, Options.paper(defer_support=False), starts, target=0)
-        cells = [
-            f"{row[0]:.0f} ({paper:.0f})" for row, paper in zip(ours, evaluations, strict=True)
-        ]
-        cells.append(f"{ours[3][0] / evaluations[3]:.2f}")
-        cells += [
-            f"{row[1]:.0f} ({paper:.0f})" for row, paper in zip(ours[2:], supports, strict=True)
-        ]
-        cells += [f"{printed[0]:.0f}", f"{ours[0][2]:.2f}", f"{ours[3][2]:.2f}"]
+        ours = [means(fun, bounds, options, count, target=0) for options, count, _ in settings]
+        cells = [f"{row[0]:.0f} ({s[2]:.0f})" for row, s in zip(ours, settings, strict=True)]
+        cells.append(f"{ours[-2][1]:.0f}, {ours[-1][1]:.0f} ({supports[1]:.0f})")
+        cells.append(f"{ours[-2][2]:.2f}, {ours[-1][2]:.2f}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def print_figures():
+    print("\n| Figure | Settings | 1 | 1A | 1B from a | 1B from b | 2 from a | 2 from b |")
+    print("|---|---|" + "--:|" * 6)
+    for number, (fun, bounds, starts, counts) in FIGURES.items():
+        print(f"| {number} | the paper's counts |", *(f"{count or '–'} |" for count in counts))
+        for settings in (printed, authors):
+            ours = (panel(fun, bounds, starts, settings, *which)[0].nfev for which in PANELS)
+            print(f"| | {settings.__name__} |", *(f"{count} |" for count in ours), flush=True)
+
+
+def panel(fun, bounds, starts, settings, algorithm, start):
+    """One run of the paper's figures."""
+    x0 = None if start is None else starts[start]
+    return run(fun, bounds, settings(algorithm), x0=x0, target=0)
 
 
 def print_appendix(starts):
@@ -99,11 +143,13 @@ def print_appendix(starts):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", help=f"any of: {', '.join(TABLES)}, appendix")
-    parser.add_argument("--starts", type=int, default=20)
+    parser.add_argument("rows", nargs="*", help=f"any of: {', '.join(TABLES)}, figures, appendix")
+    parser.add_argument("--starts", type=int, default=10)
     arguments = parser.parse_args()
-    chosen = arguments.rows or [*TABLES, "appendix"]
+    chosen = arguments.rows or [*TABLES, "figures", "appendix"]
     print(f"Means over {arguments.starts} starts; the paper's figure is in brackets.\n")
-    print_tables([name for name in chosen if name != "appendix"], arguments.starts)
+    print_tables([name for name in chosen if name in TABLES], arguments.starts)
+    if "figures" in chosen:
+        print_figures()
     if "appendix" in chosen:
         print_appendix(arguments.starts)
