@@ -5,6 +5,7 @@ homogenised elasticity tensor is computed on a sparse grid and interpolated, and
 gradients drive the search for the stiffest design that uses half of the material.
 
 Run `python cantilever.py [figure.png]`. It needs Matplotlib, and takes about two minutes.
+`--all` adds the table's rows for full grids and an adaptive grid, in as long again.
 """
 
 from __future__ import annotations
@@ -14,30 +15,18 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from elasticity import Cantilever, Floats, homogenized
+from elasticity import Cantilever, Floats
 from scipy import optimize
+from tensors import BOUNDS, FullGridModel, adaptive_model, regular_models, true_tensors
 
-from bspline_sg import Interpolant, SparseGrid
+from bspline_sg import Interpolant
 
-BOUNDS = np.array([(0.01, 0.99), (0.01, 0.99), (-0.35 * np.pi, 0.35 * np.pi)])
+Model = Interpolant | FullGridModel
+
 VOLUME = 0.5
 
 
-def true_tensors(cells: Floats) -> Floats:
-    """Solve the micro problem of each row (a, b) or (a, b, angle)."""
-    return np.array([homogenized(*cell) for cell in cells])
-
-
-def tensor_models(dim: int, level: int, degrees: tuple[int, ...] = (1, 3)) -> list[Interpolant]:
-    """Interpolate the Cholesky factor L, so that the tensor L L' cannot become indefinite."""
-    grid = SparseGrid.regular(dim, level, bounds=BOUNDS[:dim])
-    entries = np.linalg.cholesky(true_tensors(grid.points))[:, *np.tril_indices(3)]
-    return [Interpolant(grid, entries, degree) for degree in degrees]
-
-
-def modelled_compliance(
-    beam: Cantilever, model: Interpolant, cells: Floats
-) -> tuple[float, Floats]:
+def modelled_compliance(beam: Cantilever, model: Model, cells: Floats) -> tuple[float, Floats]:
     """The compliance with interpolated tensors, and its gradient by the cells' parameters."""
     entries, slopes = model.derivatives(cells)
     factors = np.zeros((len(cells), 3, 3))
@@ -66,9 +55,9 @@ class Design:
     seconds: float
 
 
-def design(beam: Cantilever, model: Interpolant, rounds: int = 6, steps: int = 100) -> Design:
+def design(beam: Cantilever, model: Model, dim: int, rounds: int = 6, steps: int = 100) -> Design:
     """Solve problem (10) by an augmented Lagrangian, with L-BFGS-B for the bounds."""
-    began, count, box = time.process_time(), int(np.prod(beam.shape)), model.grid.bounds
+    began, count, box = time.process_time(), int(np.prod(beam.shape)), BOUNDS[:dim]
     cells = np.zeros((count, len(box)))
     cells[:, :2] = 1 - np.sqrt(1 - VOLUME)
     multiplier, penalty, solves = 2.0, 20.0, 0
@@ -110,6 +99,23 @@ def picture(beam: Cantilever, cells: Floats, pixels: int = 24) -> Floats:
     return image
 
 
+def print_row(label: str, points: int, found: Design) -> None:
+    print(
+        f"| {found.cells.shape[1]} | {label} | {points} | {found.modelled:.2f} "
+        f"| {found.true:.2f} | {found.solves} | {found.seconds:.0f} |",
+        flush=True,
+    )
+
+
+def print_other_grids(beam: Cantilever) -> None:
+    """The paper's full grids, but of level 5 for three parameters, and its adaptive grid."""
+    for dim, level in ((2, 6), (3, 5)):
+        full = FullGridModel(dim, level)
+        print_row("full, cubic", full.size, design(beam, full, dim))
+    adaptive = adaptive_model(3, 7, 4439)
+    print_row("adaptive, degree 3", len(adaptive.grid), design(beam, adaptive, 3))
+
+
 def main() -> None:
     """Print the counterpart of the paper's table 2, and draw the four designs."""
     import matplotlib.pyplot as plt
@@ -118,23 +124,22 @@ def main() -> None:
     parser.add_argument("figure", nargs="?", default="cantilever.png")
     parser.add_argument("--cells", nargs=2, type=int, default=(40, 26), metavar=("COLUMNS", "ROWS"))
     parser.add_argument("--levels", nargs=2, type=int, default=(7, 8), help="for 2, 3 parameters")
+    parser.add_argument("--all", action="store_true", help="with full and adaptive grids")
     args = parser.parse_args()
 
     beam = Cantilever(*args.cells)
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
-    print("| Parameters | Points | Degree | Modelled | True | Macro solves | CPU seconds |")
+    print("| Parameters | Grid | Points | Modelled | True | Macro solves | CPU seconds |")
     print("|---|---|---|---|---|---|---|")
     for dim, level, row in zip((2, 3), args.levels, axes, strict=True):
-        for model, ax in zip(tensor_models(dim, level), row, strict=True):
-            found, degree = design(beam, model), model.degree[0]
-            print(
-                f"| {dim} | {len(model.grid)} | {degree} | {found.modelled:.2f} "
-                f"| {found.true:.2f} | {found.solves} | {found.seconds:.0f} |",
-                flush=True,
-            )
+        for model, ax in zip(regular_models(dim, level), row, strict=True):
+            found, degree = design(beam, model, dim), model.degree[0]
+            print_row(f"sparse, degree {degree}", len(model.grid), found)
             ax.imshow(picture(beam, found.cells), origin="lower", cmap="gray_r")
             ax.set_title(f"{dim} parameters, degree {degree}: true compliance {found.true:.2f}")
             ax.set(xticks=[], yticks=[])
+    if args.all:
+        print_other_grids(beam)
     figure.savefig(args.figure, dpi=80)
     print(f"wrote {args.figure}")
 

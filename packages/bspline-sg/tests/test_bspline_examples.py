@@ -55,7 +55,7 @@ def test_a_solid_beam_bends_as_timoshenko_says(example):
 
 def test_the_compliance_gradient_equals_finite_differences(example):
     cantilever, rng = example("cantilever"), np.random.default_rng(0)
-    beam, (model,) = cantilever.Cantilever(4, 3), cantilever.tensor_models(3, 3, (3,))
+    beam, (model,) = cantilever.Cantilever(4, 3), cantilever.regular_models(3, 3, (3,))
     cells, step = rng.uniform(0.2, 0.8, (12, 3)), 1e-6 * rng.normal(size=(12, 3))
     for fun in (lambda x: cantilever.modelled_compliance(beam, model, x), cantilever.excess_volume):
         change = (fun(cells + step)[0] - fun(cells - step)[0]) / 2
@@ -65,10 +65,29 @@ def test_the_compliance_gradient_equals_finite_differences(example):
 def test_splines_design_a_stiffer_cantilever_than_hats_at_the_same_volume(example):
     cantilever = example("cantilever")
     beam = cantilever.Cantilever(12, 8)
-    linear, cubic = (cantilever.design(beam, model) for model in cantilever.tensor_models(2, 5))
+    linear, cubic = (cantilever.design(beam, model, 2) for model in cantilever.regular_models(2, 5))
     uniform = beam.compliance(cantilever.true_tensors(np.full((96, 2), 1 - np.sqrt(0.5))))[0]
     assert cubic.true < linear.true < uniform / 3
     assert cubic.modelled == pytest.approx(cubic.true, rel=0.02)
     for found in (linear, cubic):
         assert np.mean(1 - np.prod(1 - found.cells, axis=1)) == pytest.approx(0.5)
     assert cantilever.picture(beam, cubic.cells).mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_the_full_grid_model_has_the_tensors_factors_and_their_slopes(example):
+    tensors = example("tensors")
+    cells, step = np.random.default_rng(0).uniform(0.3, 0.6, (5, 2)), np.array([1e-4, 0])
+    entries, slopes = tensors.FullGridModel(2, 4).derivatives(cells)
+    change = tensors.factor_entries(cells + step) - tensors.factor_entries(cells - step)
+    assert entries == pytest.approx(tensors.factor_entries(cells), abs=1e-4)
+    assert slopes[..., 0] == pytest.approx(change / 2e-4, abs=5e-3)
+
+
+def test_the_adaptive_grid_lies_between_two_levels_and_beats_the_coarser(example):
+    tensors = example("tensors")
+    (coarse,), adaptive = tensors.regular_models(2, 4, (3,)), tensors.adaptive_model(2, 4, 90)
+    finer = {point.tobytes() for point in tensors.regular_models(2, 5, (3,))[0].grid.points}
+    assert len({point.tobytes() for point in adaptive.grid.points} & finer) == 90
+    cells = np.random.default_rng(0).uniform(0.01, 0.99, (100, 2))
+    truth = tensors.factor_entries(cells)
+    assert np.abs(adaptive(cells) - truth).mean() < 0.7 * np.abs(coarse(cells) - truth).mean()

@@ -225,6 +225,7 @@ GLOBAL_SOLVERS: dict[str, Solve] = {
 LOCAL_SOLVERS: dict[str, Solve] = {
     "nowpac-rbf": partial(ours, "nowpac-rbf", {}),
     "nowpac-rbf paper": partial(ours, "nowpac-rbf", {"paper": True}),
+    "nowpac-rbf Gaussian paper": partial(ours, "nowpac-rbf", {"paper": True, "model": "gaussian"}),
     "COBYQA": partial(scipy_local, "COBYQA", "maxfev", {"final_tr_radius": 1e-8}),
     "COBYLA": partial(scipy_local, "COBYLA", "maxiter", {"tol": 1e-8}),
     "SLSQP by differences": partial(scipy_local, "SLSQP", "maxiter", {"ftol": 1e-12}),
