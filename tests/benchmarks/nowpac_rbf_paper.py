@@ -32,11 +32,8 @@ TABLE_5_2 = {
     264: ((63, 2.4949e-10), (67, 2.1475e-2)),
     285: ((209, 3.5764e-7), (111, 1.1775e3)),
 }
-MODES = ({"paper": True}, {"paper": True, "model": "gaussian"}, {})
-COLUMNS = (
-    "Thesis, quadratic | Ours | Calls to its error | Thesis, RBF | Ours | Calls to its error "
-    "| Default | Calls to the lower error"
-)
+MODES = ({"paper": True}, {"paper": True, "model": "gaussian"})
+COLUMNS = "Thesis, quadratic | Ours | Calls to its error | Thesis, RBF | Ours | Calls to its error"
 
 
 def errors_of(fun, x0, count, minimum, seed, options):
@@ -50,24 +47,23 @@ def errors_of(fun, x0, count, minimum, seed, options):
 
 def print_row(label, problem, published, seeds, **options):
     cells = []
-    for mode, entry in zip(MODES, (*published, None), strict=True):
+    for mode, (count, goal) in zip(MODES, published, strict=True):
         runs = [errors_of(*problem, seed, mode | options) for seed in range(seeds)]
         middle = sorted(runs, key=len)[seeds // 2]
-        goal = entry[1] if entry else min(error for _, error in published)
         calls = np.median([np.argmax(r <= goal) + 1 if r[-1] <= goal else np.inf for r in runs])
-        cells += [f"{entry[0]}, {entry[1]:.0e}"] if entry else []
+        cells += [f"{count}, {goal:.0e}"]
         cells += [f"{len(middle)}, {abs(middle[-1]):.0e}", f"{calls:.0f}".replace("inf", "never")]
     print(f"| {label} |", *(f"{cell} |" for cell in cells), flush=True)
 
 
 def print_rosenbrock(seeds):
-    print(f"| Final radius | {COLUMNS} |\n" + "|---" * 9 + "|")
+    print(f"| Final radius | {COLUMNS} |\n" + "|---" * 7 + "|")
     for tol, published in TABLE_5_1.items():
         print_row(f"{tol:.0e}", (rosenbrock, (1.5, 1.5), 0, 0.0), published, seeds, tol=tol)
 
 
 def print_schittkowski(seeds):
-    print(f"| Problem (n, m) | {COLUMNS} |\n" + "|---" * 9 + "|")
+    print(f"| Problem (n, m) | {COLUMNS} |\n" + "|---" * 7 + "|")
     for number, published in TABLE_5_2.items():
         p = SCHITTKOWSKI[number]
         label = f"{number} ({len(p.x0)}, {p.n_constraints})"

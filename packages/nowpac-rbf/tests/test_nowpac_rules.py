@@ -106,6 +106,21 @@ def test_the_noise_sets_a_floor_under_the_radius():
     assert np.linalg.norm(np.diff(tried[-20:], axis=0), axis=1).max() >= 0.199
 
 
+def test_the_process_corrects_the_value_that_a_noisy_run_reports():
+    def error(seed):
+        rng = np.random.default_rng(seed)
+        result = minimize(
+            lambda x: x @ x + 0.05 * rng.normal(),
+            [(-1, 2)] * 2,
+            max_evals=80,
+            options=Options.paper(noise=0.05),
+        )
+        return abs(result.fun - result.x @ result.x)
+
+    # Uncorrected, the value is the luckiest of many draws: about two deviations too low.
+    assert np.mean([error(seed) for seed in range(3)]) < 0.04
+
+
 def test_a_flat_start_is_left_for_the_well_beside_it():
     def well(x):
         return min(1.0, 20 * (x - 0.9) @ (x - 0.9))
