@@ -18,7 +18,7 @@ from nowpac_rbf.region import TrustBall
 _MAX_DIM = 50
 _MAX_HULL_DIM = 7
 # An RBF keeps this many times a quadratic's nodes. With no surplus, the errors in Table 5.1 are
-# thousands of times the thesis's.
+# thousands of times the thesis's. Under noise there is none: more nodes interpolate more noise.
 _RBF_SURPLUS = 2
 
 
@@ -48,7 +48,8 @@ class Nodes:
         self.region = region
         self.basis = None if options.model == "quadratic" else Basis.of(options)
         quadratic = math.comb(dim + 2, 2)
-        self.capacity = options.max_nodes or quadratic * (1 if self.basis is None else _RBF_SURPLUS)
+        surplus = 1 if self.basis is None or options._stochastic else _RBF_SURPLUS
+        self.capacity = options.max_nodes or surplus * quadratic
         self.geometry = options.geometry or ("fillwidth" if self.basis else "poisedness")
         # A little above the lower bound of Eq. (2.16) for the nodes of a full quadratic.
         width = 1.2 * 2 / quadratic ** (1 / dim)

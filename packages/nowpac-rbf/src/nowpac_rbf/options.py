@@ -65,7 +65,7 @@ class Options(MethodOptions):
     )
     max_nodes: int | None = option(
         None,
-        "p_max, the most nodes of an RBF; unless set, twice as many as a quadratic takes.",
+        "The most nodes of an RBF; unless set, twice a quadratic's, or under noise as many.",
         minimum=2,
         only="paper",
     )
