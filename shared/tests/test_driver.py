@@ -210,11 +210,11 @@ def test_a_gradient_through_scipy_gets_scipys_warning():
     assert result.fun == 7
 
 
-def test_tell_refuses_strangers_and_repeats_and_the_run_goes_on():
+def test_tell_refuses_bad_points_and_repeats_and_the_run_goes_on():
     optimizer = Optimizer(SQUARE, max_evals=6)
     first = optimizer.ask()[0]
-    with pytest.raises(ValueError, match="not asked for"):
-        optimizer.tell(first.round(3), 0.0)
+    with pytest.raises(ValueError, match=r"x\[1\] is 1.5, outside its bounds"):
+        optimizer.tell([0.5, 1.5], 0.0)
     with pytest.raises(TypeError, match="one real number"):
         optimizer.tell(first, "oops")
     optimizer.tell(first, sum(first))

@@ -104,7 +104,7 @@ def test_every_line_is_strict_json_in_ascii(journal):
     minimize_locally(awkward, [(0, None)], [0.1], catch=OSError, max_evals=40, journal=journal)
     lines = journal.read_text(encoding="ascii").splitlines()
     header, *records, _ = (json.loads(line, parse_constant=never) for line in lines)
-    assert (header["version"], header["method"], header["seed"]) == (1, "toy", 0)
+    assert (header["version"], header["method"], header["seed"]) == (2, "toy", 0)
     assert (header["bounds"], header["options"]["spread"]) == ([[0, None]], 0.2)
     assert len(records) == 40
     assert records[0] == {
@@ -292,9 +292,10 @@ def test_records_past_the_end_of_a_replay_are_kept_with_the_best(journal):
         return (yield from search(space, Options.paper(rounds=1)))
 
     first = minimize(bowl, BOX, max_evals=30, journal=journal)
-    resumed = solver_of(ends_early)(never, BOX, max_evals=60, journal=journal)
+    resumed = solver_of(ends_early)(fun := Counted(), BOX, max_evals=60, journal=journal)
     assert np.nanmin(first.history.values[:3]) > first.fun
-    assert (resumed.nfev, resumed.fun, resumed.status) == (30, first.fun, Status.CONVERGED)
+    assert (resumed.nfev, len(fun.points), resumed.status) == (33, 3, Status.CONVERGED)
+    assert resumed.fun <= first.fun
 
 
 def test_a_new_version_may_add_an_option_or_change_a_default(journal):

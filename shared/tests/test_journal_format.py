@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import io
 import json
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from hypothesis import strategies as st
 from toy_method import BOX, assert_same_run, bowl, minimize, never
 
 from dfo_shared import JournalError, Status, load
-from dfo_shared.journal.format import Entry, entry_line, read_contents
+from dfo_shared.journal.contents import read_contents
+from dfo_shared.journal.events import Entry
+from dfo_shared.journal.format import event_line
 from dfo_shared.problem.evaluation import Outcome
 from dfo_shared.problem.goal import Record
 
@@ -29,6 +32,10 @@ ENCODINGS = [
     (b"", "utf-16-be"),
     (codecs.BOM_UTF32_LE, "utf-32-le"),
 ]
+
+
+def events_in(data):
+    return read_contents(io.BytesIO(data), "run.jsonl").events
 
 
 def test_a_journal_of_format_1_loads_without_its_method():
@@ -77,14 +84,14 @@ def test_every_whole_record_comes_back_exactly_however_the_file_is_saved_and_cut
     written, encoding, end, share
 ):
     mark, codec = encoding
-    lines = [entry_line(Entry(record, n, 0), None) for n, record in enumerate(written)]
+    lines = [event_line(Entry(record, n, 0)) for n, record in enumerate(written)]
     data, ends = mark + LINES[0].encode(codec), []
     header = len(data)
     for line in lines:
         data += (end + line).encode(codec)
         ends.append(len(data))
     cut = header + round(share * (len(data) - header))
-    entries = read_contents(data[:cut], "run.jsonl").entries
+    entries = events_in(data[:cut])
     whole = written[: sum(stop <= cut for stop in ends)]
     np.testing.assert_equal([entry.record for entry in entries], whole)
 
@@ -95,7 +102,7 @@ def test_any_damage_to_the_bytes_is_read_or_refused_but_never_crashes(data):
     start = data.draw(st.integers(0, len(damaged)))
     damaged[start : start + data.draw(st.integers(0, 30))] = data.draw(st.binary(max_size=4))
     try:
-        entries = read_contents(bytes(damaged), "run.jsonl").entries
+        entries = events_in(bytes(damaged))
     except JournalError as error:
         assert "run.jsonl" in str(error)  # noqa: PT017
     else:
@@ -115,7 +122,7 @@ def test_any_value_in_any_field_is_refused_or_leaves_usable_records(data, index,
     fields[data.draw(st.sampled_from(sorted(fields)))] = value
     text = "\n".join([*LINES[:index], json.dumps(fields), *LINES[index + 1 :]])
     with contextlib.suppress(JournalError):
-        for (x, outcome), _, _ in read_contents(text.encode(), "run.jsonl").entries:
+        for (x, outcome), *_ in events_in(text.encode()):
             assert np.isfinite(x).all()
             assert np.isfinite(outcome.value) == (outcome.error is None)
 
@@ -144,8 +151,8 @@ def test_a_line_pasted_twice_does_not_reach_the_method_twice(tmp_path):
     minimize(bowl, BOX, max_evals=6, journal=path)
     lines = path.read_text().splitlines()
     path.write_text("\n".join([*lines[:3], *lines[2:]]))
-    resumed = minimize(bowl, BOX, max_evals=13, journal=path).history.points
-    np.testing.assert_equal(resumed[-6:], minimize(bowl, BOX, max_evals=12).history.points[-6:])
+    resumed = minimize(bowl, BOX, max_evals=12, journal=path)
+    assert_same_run(resumed, minimize(bowl, BOX, max_evals=12))
 
 
 def changed(number, old, new):
@@ -157,7 +164,7 @@ def changed(number, old, new):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (changed(1, '"version": 1', '"version": 2'), "newer format 2"),
+        (changed(1, '"version": 1', '"version": 3'), "newer format 3"),
         (changed(1, '"bounds"', '"bonds"'), "line 1: it lacks 'bounds'"),
         (changed(1, "}]}", ""), "line 1: it is not JSON"),
         (changed(2, "]}", ""), "line 2: it is not JSON"),

@@ -19,7 +19,8 @@ keep_old_names(
 if TYPE_CHECKING:
     from dfo_shared.journal.file import load
     from dfo_shared.journal.format import JournalError
-    from dfo_shared.problem.result import History, Result, Status
+    from dfo_shared.problem.history import History
+    from dfo_shared.problem.result import Result, Status
     from dfo_shared.problem.surrogate import Surrogate
 else:
     # Imported at first use: a worker process needs neither SciPy nor Numba, and starts in a

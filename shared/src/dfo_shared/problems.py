@@ -23,6 +23,8 @@ class Problem:
     """The variables' names, where they have a meaning."""
     value: str = "value"
     """What the function measures."""
+    residuals: Callable[[Array], Array] | None = None
+    """For a fit: the vector whose sum of squares `fun` is."""
 
 
 def branin(x: Array) -> float:
@@ -104,10 +106,22 @@ def _pelts() -> tuple[Array, Array]:
     return as_floats(years), np.log(np.column_stack([hare, lynx]))
 
 
+def lynx_hare_residuals(rates: Array) -> Array:
+    """The log misfits of the Lotka–Volterra model: hare and then lynx, for each year from 1901.
+
+    The model starts from the counts of 1900, so those are no residuals.
+    """
+    return _log_misfits(rates)[1:].ravel()
+
+
 def lynx_hare(rates: Array) -> float:
-    """The squared log misfit of the Lotka–Volterra model, started from the counts of 1900."""
+    """The sum of the squares of `lynx_hare_residuals`."""
+    return float(np.sum(_log_misfits(rates) ** 2))
+
+
+def _log_misfits(rates: Array) -> Array:
     years, seen = _pelts()
-    return float(np.sum((log_populations(as_floats(rates), seen[0], years) - seen) ** 2))
+    return log_populations(as_floats(rates), seen[0], years) - seen
 
 
 PROBLEMS = {
@@ -125,5 +139,6 @@ PROBLEMS = {
         3.611275,
         variables=("hare_birth", "predation", "lynx_death", "lynx_growth"),
         value="misfit",
+        residuals=lynx_hare_residuals,
     ),
 }

@@ -1,27 +1,25 @@
 """The journal as a file: locked, appended to, made durable, and loaded."""
 
+import errno
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, Self, TypeAlias
 
-from dfo_shared.journal.format import (
-    Entry,
-    JournalError,
-    as_line,
-    ending_line,
-    entry_line,
-    read_contents,
-)
-from dfo_shared.journal.header import header_of, resumed, with_fixed_seed
-from dfo_shared.problem.goal import Goal, Record
-from dfo_shared.problem.result import Ending, Result, Status, history_of, result_of
-from dfo_shared.run.setup import Setup
+from dfo_shared.journal.contents import Contents, read_contents
+from dfo_shared.journal.fields import Fields, as_line
+from dfo_shared.journal.format import VERSION, JournalError
+from dfo_shared.journal.lines import Lines
+from dfo_shared.journal.lock import Lock
+from dfo_shared.problem.errors import ArgumentTypeError, InPython, Name
+from dfo_shared.problem.result import Result
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_BYTES = 16 * 10**9
 
 
 def load(path: PathLike) -> Result:
@@ -43,156 +41,178 @@ def load(path: PathLike) -> Result:
     JournalError
         If the file is damaged, is no journal, or has a newer format.
     """
+    return read_journal(path).result()
+
+
+def read_journal(path: PathLike) -> Contents:
+    """What a journal holds now. It takes no lock."""
     name = os.fspath(path)
-    contents = read_contents(_read_bytes(Path(name), name), name)
+    whole = Path(name).expanduser()
+    _check_file(whole, name)
+    with open(whole, "rb") as file:
+        contents = read_contents(file, name)
     if contents is None:
         raise JournalError(f"{name} holds no run: it is empty, or ends inside its header")
-    entries = sorted(contents.entries, key=lambda entry: entry.number)
-    records = [entry.record for entry in entries]
-    goal = Goal(constrained=contents.constrained)
-    best = goal.best([*contents.known, *records])
-    return result_of(
-        contents.estimate or best,
-        history_of(records, contents.box, tuple(contents.header["variables"])),
-        contents.ending or Ending(Status.RUNNING, "the run is going on, or was cut off", False),
-        len({entry.batch for entry in entries}),
-        goal,
-    )
+    return contents
 
 
 class Journal:
-    """One run's hold on a journal. Nothing in the file changes before the first write."""
+    """One run's hold on a journal. Nothing in the file changes before the first write.
 
-    def __init__(self, path: PathLike, durable: bool = True) -> None:
+    While another holds it, this one waits for up to `patience` seconds.
+    """
+
+    def __init__(self, path: PathLike, durable: bool = True, patience: float = 0.0) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-            raise TypeError(f"journal is {path!r}: it must be the path of a file")
-        # Only a run with a journal pays for the import.
-        from filelock import FileLock
-
-        self._name = os.fspath(path)
+            raise ArgumentTypeError(Name("journal"), f" is {path!r}: it must be the path of a file")
+        self.name = os.fspath(path)
         # Resolved now: the user's function may change the working folder.
-        self._path = Path(os.path.realpath(os.path.expanduser(path)))
-        self._lock = FileLock(f"{self._path}.lock", timeout=0, thread_local=False)
-        self._durable = durable
-        self._size = 0
-        self._last_line = ""
-        self._clean: bytes | None = None  # What the file must become before it is added to.
-        self.entries: list[Entry] = []
+        self.path = Path(os.path.realpath(os.path.expanduser(path)))
+        self._lock = Lock(f"{self.path}.lock")
+        self._durable, self._patience = durable, patience
+        self._size = 0  # The file's length in bytes, when this run last held it.
+        self.last_line = ""
+        # If the file must be written anew before it is added to: its header, and what it held.
+        self._new_header: Fields | None = None
+        self._old: Contents | None = None
 
-    def open(self, setup: Setup) -> Setup:
-        """Lock and read the file. Returns the setup of the run that it starts or resumes."""
-        if not self._path.parent.is_dir():
-            raise JournalError(f"the folder of the journal {self._name} does not exist")
-        if self._path.exists():
-            _check_is_file(self._path, self._name)
-        self._acquire()
-        data = _read_bytes(self._path, self._name) if self._path.exists() else b""
-        contents = read_contents(data, self._name)
-        if contents is None:
-            setup = with_fixed_seed(setup)
-            lines = [as_line(header_of(setup))]
-        else:
-            setup = resumed(setup, contents, self._name)
-            lines, self.entries = contents.lines, contents.entries
-        clean = "".join(f"{line}\n" for line in lines).encode()
-        self._clean = None if clean == data else clean
-        self._size, self._last_line = len(data), lines[-1]
-        return setup
+    @classmethod
+    def at(cls, path: str, size: int, last_line: str) -> Self:
+        """A journal that is not held, from a `bookmark`."""
+        journal = cls(path)
+        journal._size, journal.last_line = size, last_line
+        return journal
 
-    def prepare(self) -> None:
-        """Make sure that the file can be added to, before an evaluation is paid for."""
-        self._write(b"")
+    def bookmark(self) -> tuple[str, int, str]:
+        """Where this run has got to in the file. One that needs mending can only be reopened."""
+        return str(self.path), self._size if self._new_header is None else -1, self.last_line
 
-    def append(self, entry: Entry, estimate: Record | None) -> None:
-        self._write_line(entry_line(entry, estimate))
+    @property
+    def needs_mending(self) -> bool:
+        """Whether an editor or a cut has left the file other than a run writes it."""
+        return self._old is not None and not self._old.is_plain
 
-    def end(self, ending: Ending, estimate: Record | None) -> None:
-        if (line := ending_line(ending, estimate)) != self._last_line:
-            self._write_line(line)
+    @property
+    def is_held(self) -> bool:
+        return self._lock.is_held
 
-    def release(self) -> None:
-        """Let another run have the file. A later write takes it back, if none has."""
-        if self._lock.is_locked:
-            with suppress(OSError):
-                os.unlink(self._lock.lock_file)
-            self._lock.release()
-
-    def _acquire(self) -> None:
-        try:
-            self._lock.acquire()
-        except TimeoutError:
-            raise JournalError(
-                f"{self._name} is in use by another process, or by an Optimizer that has not "
-                "been closed: end that run, or give this one a journal of its own"
-            ) from None
-
-    def _write_line(self, line: str) -> None:
-        self._write(f"{line}\n".encode())
-        self._last_line = line
-
-    def _write(self, data: bytes) -> None:
-        if not self._lock.is_locked:
+    def open(self) -> Contents | None:
+        """Lock and read the file. None if it holds no run yet: then `begin` one."""
+        if not self.path.parent.is_dir():
+            raise JournalError(f"the folder of the journal {self.name} does not exist")
+        _check_file(self.path, self.name)
+        if not self._lock.is_held:
             self._acquire()
-            if self._path.stat().st_size != self._size:
-                raise JournalError(f"another run has written to {self._name} since this one did")
-        with self._naming_the_file():
-            if self._clean is not None:
-                self._replace(self._clean)
-                self._size, self._clean = len(self._clean), None
-            with open(self._path, "r+b", buffering=0) as file:
+        if not self.path.exists():
+            return None
+        with open(self.path, "rb") as file:
+            contents = read_contents(file, self.name)
+            self._size = file.seek(0, os.SEEK_END)
+        if contents is not None:
+            self.last_line = contents.last_line
+            if not contents.is_plain or contents.header["version"] < VERSION:
+                self._new_header, self._old = contents.header | {"version": VERSION}, contents
+        return contents
+
+    def begin(self, header: Fields) -> None:
+        self._new_header = header
+
+    def append(self, lines: Sequence[str], sync: bool = True) -> None:
+        """Without `sync`, the lines outlast the process, but maybe not the machine."""
+        self.reclaim()
+        data = "".join(f"{line}\n" for line in lines).encode()
+        with self._naming_the_file("written"):
+            if self._new_header is not None:
+                self._replace(self._new_header)
+                self._size, self._new_header, self._old = self.path.stat().st_size, None, None
+            if self._size + len(data) > MAX_BYTES:
+                raise OSError(errno.EFBIG, f"it would pass the limit of {MAX_BYTES:,} bytes")
+            with open(self.path, "r+b", buffering=0) as file:
                 start = file.seek(0, os.SEEK_END)
                 try:
                     while (written := file.tell() - start) < len(data):
                         file.write(data[written:])
-                    self._sync(file.fileno())
+                    if sync:
+                        self._sync(file.fileno())
                 except OSError:
                     # Half a line would be damage once another followed it.
                     with suppress(OSError):
                         file.truncate(start)
                     raise
-            self._size = start + len(data)
+        self._size, self.last_line = start + len(data), lines[-1] if lines else self.last_line
 
-    def _replace(self, data: bytes) -> None:
+    def release(self) -> None:
+        """Let another run have the file."""
+        self._lock.release()
+
+    def reclaim(self) -> None:
+        """Take the file back after `release`, unless another run has written to it."""
+        if not self._lock.is_held:
+            self._acquire()
+            if (self.path.stat().st_size if self.path.exists() else 0) != self._size:
+                self.release()
+                raise JournalError(
+                    f"another run has written to {self.name} since this one did",
+                    InPython(": make a new Optimizer with that journal, to go on from there"),
+                )
+
+    def _acquire(self) -> None:
+        with self._naming_the_file("locked"):
+            if not self._lock.acquire(self._patience):
+                raise JournalError(
+                    f"{self.name} is in use by another process",
+                    InPython(", or by an Optimizer that has not been closed"),
+                    ": end that run, or give this one a journal of its own",
+                )
+
+    def _replace(self, header: Fields) -> None:
         """Write the whole file anew, in one step that a kill cannot split."""
-        draft = self._path.with_name(f"{self._path.name}.{os.getpid()}.new")
+        draft = self.path.with_name(f"{self.path.name}.{os.getpid()}.new")
         try:
             with open(draft, "wb") as file:
-                file.write(data)
+                file.write(f"{as_line(header)}\n".encode())
+                if self._old is not None:
+                    self._copy_events(file, self._old.dropped)
                 file.flush()
                 self._sync(file.fileno())
-            if self._path.exists():
-                shutil.copymode(self._path, draft)
-            os.replace(draft, self._path)
+            if self.path.exists():
+                shutil.copymode(self.path, draft)
+            os.replace(draft, self.path)
         finally:
             draft.unlink(missing_ok=True)
         if sys.platform != "win32":
             with suppress(OSError):  # Some network file systems cannot sync a folder.
-                folder = os.open(self._path.parent, os.O_RDONLY)
+                folder = os.open(self.path.parent, os.O_RDONLY)
                 try:
                     self._sync(folder)
                 finally:
                     os.close(folder)
+
+    def _copy_events(self, target: BinaryIO, dropped: set[int]) -> None:
+        with open(self.path, "rb") as source:
+            for index, (number, line) in enumerate(Lines(source)):
+                if index and number not in dropped:
+                    target.write(f"{line}\n".encode())
 
     def _sync(self, descriptor: int) -> None:
         if self._durable:
             os.fsync(descriptor)
 
     @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
+    def _naming_the_file(self, action: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            cause = f"the journal cannot be written ({error.strerror or error})"
-            raise OSError(error.errno, cause, self._name) from None
+            cause = f"the journal cannot be {action} ({error.strerror or error})"
+            if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                cause += "; keep it on a file system that has locks"
+            raise OSError(error.errno, cause, self.name) from None
 
 
-def _check_is_file(path: Path, name: str) -> None:
+def _check_file(path: Path, name: str) -> None:
+    if not path.exists():
+        return
     if not path.is_file():
         raise JournalError(f"{name} is not a journal: it is a folder or a device, not a file")
-
-
-def _read_bytes(path: Path, name: str) -> bytes:
-    path = path.expanduser()
-    if path.exists():
-        _check_is_file(path, name)
-    return path.read_bytes()
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise JournalError(f"{name} has {size:,} bytes, past a journal's limit of {MAX_BYTES:,}")

@@ -16,14 +16,33 @@ class Record(NamedTuple):
     outcome: Outcome
 
 
-@dataclass(frozen=True)
+class Estimated(NamedTuple):
+    """A noisy run's answer: a point with its estimated outputs."""
+
+    record: Record
+    error: float
+    """The standard error of its value, or NaN."""
+
+
+class Limits(NamedTuple):
+    """The name and the limits of one of SciPy's constraints."""
+
+    name: str
+    lower: Array
+    upper: Array
+
+
+@dataclass(frozen=True, kw_only=True)
 class Goal:
-    """The ranking rule's settings."""
+    """What a run's outputs are, and the ranking rule's settings."""
 
     maximize: bool = False
     tolerance: Tolerance = field(default_factory=Tolerance)
     constrained: bool = False
     is_fit: bool = False
+    n_constraints: int = 0
+    n_equalities: int = 0
+    limits: tuple[Limits, ...] = ()
 
     @property
     def sign(self) -> float:

@@ -1,19 +1,21 @@
 """What a run gives back."""
 
 import enum
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from dfo_shared.arrays import Array, Mask
-from dfo_shared.problem.box import Box
+from dfo_shared.arrays import Array
+from dfo_shared.problem.covariance import Uncertainty, no_errors, remark
 from dfo_shared.problem.evaluation import Outcome
-from dfo_shared.problem.goal import Goal, Record
+from dfo_shared.problem.goal import Estimated, Goal, Record
+from dfo_shared.problem.history import History as History
 from dfo_shared.problem.ranking import Tolerance, violation
+from dfo_shared.problem.standing import standing
 from dfo_shared.problem.surrogate import Surrogate
+
+_MAX_NAMES = 10
 
 
 class Status(enum.IntEnum):
@@ -22,7 +24,7 @@ class Status(enum.IntEnum):
     CONVERGED = 0
     """The method ended by its own rule."""
     TARGET = 1
-    """A feasible value at or below `target` was seen."""
+    """A feasible value that reaches `target` was seen."""
     MAX_EVALS = 2
     """The budget is spent."""
     MAX_TIME = 3
@@ -51,65 +53,6 @@ class Ending(NamedTuple):
     success: bool
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class History:
-    """Every evaluation of a run, in the order in which the points were asked for.
-
-    Attributes
-    ----------
-    points : ndarray, shape (n, d)
-    values : ndarray, shape (n,)
-        NaN where the evaluation failed.
-    constraints : ndarray, shape (n, m)
-        Feasible at or below 0: first the `n_constraints` values that `fun` returned, then for each
-        SciPy constraint its finite lower limits and its finite upper ones.
-    errors : tuple of str or None
-        Why each evaluation failed, or None where it did not.
-    bounds : tuple
-        `(lower, upper)` or `(lower, upper, "log")` for each variable.
-    variables : tuple of str
-        Their names, if the command gave them any.
-    equalities : ndarray, shape (n, p)
-        Met at 0: first the `n_equalities` values that `fun` returned, then SciPy's, with the
-        `keep_feasible` ones last.
-    residuals : ndarray, shape (n, r)
-        Only a fit has any.
-    known : History or None
-        The run's `known` points, which are not among its own.
-    """
-
-    points: Array
-    values: Array
-    constraints: Array
-    errors: tuple[str | None, ...]
-    bounds: tuple[tuple[Any, ...], ...] = ()
-    variables: tuple[str, ...] = ()
-    equalities: Array = None  # type: ignore[assignment]
-    residuals: Array = None  # type: ignore[assignment]
-    known: "History | None" = None
-
-    def __post_init__(self) -> None:
-        for name in ("equalities", "residuals"):
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, np.empty((len(self), 0)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()  # An earlier version's pickle lacks some columns.
-
-    def select(self, kept: Mask) -> "History":
-        """The evaluations where `kept`, shape (n,), is true."""
-        tables = ("points", "values", "constraints", "equalities", "residuals")
-        errors = tuple(error for error, keep in zip(self.errors, kept, strict=True) if keep)
-        return replace(self, errors=errors, **{name: getattr(self, name)[kept] for name in tables})
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def __repr__(self) -> str:
-        return f"<History of {len(self)} evaluations>"
-
-
 class Result(OptimizeResult):  # type: ignore[misc]
     """The outcome of a run: a `scipy.optimize.OptimizeResult`.
 
@@ -133,6 +76,23 @@ class Result(OptimizeResult):  # type: ignore[misc]
     history : History
     maxcv : float
         The largest constraint violation at `x`. Present only under constraints.
+    violated, active : tuple of str
+        The constraints that `x` breaks, and those at whose limit it lies. Present only under
+        constraints. `g[i]` and `h[i]` are those that `fun` returns.
+    fun_stderr : float
+        The standard error of `fun`. Present only where that is a noisy run's estimate.
+    residuals : ndarray, shape (r,)
+        Those at `x`. This and the next four are present only in a fit.
+    jac : ndarray, shape (r, d), or None
+        Their derivatives at `x`. The column of an integer variable is NaN, and that of one which
+        bounds or equalities fix is 0.
+    covariance : ndarray, shape (d, d)
+        That of the fitted variables, for residuals with independent errors of one size.
+    stderr : ndarray, shape (d,)
+        Their standard errors: infinite where the data do not determine a variable, and NaN where
+        none can be given.
+    stderr_notes : tuple of str or None
+        For each variable, why its standard error is rough, infinite or NaN; None if it is sound.
     surrogate : Surrogate or None
         The method's model of the function, where it has one.
     """
@@ -147,37 +107,19 @@ class Result(OptimizeResult):  # type: ignore[misc]
     message: str
     history: History
     maxcv: float
+    violated: tuple[str, ...]
+    active: tuple[str, ...]
+    fun_stderr: float
     residuals: Array | None
+    jac: Array | None
+    covariance: Array
+    stderr: Array
+    stderr_notes: tuple[str | None, ...]
     surrogate: Surrogate | None
 
 
 # The names under which they are pickled, wherever they are defined.
-History.__module__ = Result.__module__ = Status.__module__ = "dfo_shared"
-
-
-def history_of(
-    records: Sequence[Record], box: Box, variables: tuple[str, ...], known: Sequence[Record] = ()
-) -> History:
-    outcomes = [record.outcome for record in records]
-    return History(
-        points=np.array([record.x for record in records]).reshape(len(records), len(box.lower)),
-        values=np.array([outcome.value for outcome in outcomes]),
-        constraints=_table([outcome.constraints for outcome in outcomes]),
-        errors=tuple(outcome.error for outcome in outcomes),
-        bounds=box.bounds,
-        variables=variables,
-        equalities=_table([outcome.equalities for outcome in outcomes]),
-        residuals=_table([outcome.residuals for outcome in outcomes]),
-        known=history_of(known, box, variables) if known else None,
-    )
-
-
-def _table(rows: Sequence[Array | None]) -> Array:
-    width = max((len(row) for row in rows if row is not None), default=0)
-    table = np.empty((len(rows), width))
-    for index, row in enumerate(rows):
-        table[index] = np.nan if row is None else row
-    return table
+Result.__module__ = Status.__module__ = "dfo_shared"
 
 
 def largest_violation(outcome: Outcome) -> float:
@@ -185,20 +127,21 @@ def largest_violation(outcome: Outcome) -> float:
     return violation(outcome.constraints, outcome.equalities, Tolerance(0.0, 0.0))
 
 
-def result_of(
-    best: Record | None, history: History, ending: Ending, nit: int, goal: Goal
-) -> Result:
+class Answer(NamedTuple):
+    """What a run has found."""
+
+    best: Record | None
+    """The best evaluation."""
+    estimate: Estimated | None = None
+    """It takes the place of `best`."""
+    errors: Uncertainty | None = None
+
+
+def result_of(answer: Answer, history: History, ending: Ending, nit: int, goal: Goal) -> Result:
     """A result without a surrogate. A normal `ending` gives way to the lack of a usable point."""
-    normal = ending.status not in (Status.INTERRUPTED, Status.RUNNING)
+    best = answer.best if answer.estimate is None else answer.estimate.record
     if best is None or best.outcome.error is not None:
-        best = Record(np.full(history.points.shape[1], np.nan), Outcome(np.nan, np.array([np.nan])))
-        if normal and len(history):
-            cause = f"all {len(history)} evaluations failed; the last: {history.errors[-1]}"
-            ending = Ending(Status.ALL_FAILED, cause, False)
-        elif normal:
-            ending = ending._replace(success=False)
-    elif normal and goal.violation(best.outcome) > 0:
-        ending = Ending(Status.INFEASIBLE, f"no feasible point was found; {ending.message}", False)
+        best = Record(np.full(history.points.shape[1], np.nan), Outcome(np.nan))
     result = Result(
         x=best.x.copy(),
         fun=best.outcome.value,
@@ -207,11 +150,34 @@ def result_of(
         nit=nit,
         history=history,
         surrogate=None,
-        **ending._asdict(),
     )
+    found = not np.isnan(result.fun)
+    if answer.estimate is not None:
+        result.fun_stderr = answer.estimate.error
     if goal.constrained:
-        result.maxcv = largest_violation(best.outcome)
+        result.maxcv = largest_violation(best.outcome) if found else np.nan
+        result.violated, result.active = standing(best.outcome, history, goal)
+    if ending.status not in (Status.INTERRUPTED, Status.RUNNING):
+        ending = _judged(ending, result)
+    result.update(ending._asdict())
     if goal.is_fit:
-        residuals = best.outcome.residuals
+        errors, residuals = answer.errors or no_errors(len(best.x)), best.outcome.residuals
         result.residuals = None if residuals is None else residuals.copy()
+        result.jac, result.covariance, result.stderr_notes = errors
+        result.stderr = np.sqrt(np.abs(np.diag(errors.covariance)))
+        if found and (caveat := remark(errors.notes, history.variables)):
+            result.message += f"; {caveat}"
     return result
+
+
+def _judged(ending: Ending, result: Result) -> Ending:
+    if np.isnan(result.fun):
+        if not result.nfev:
+            return ending._replace(success=False)
+        cause = f"all {result.nfev} evaluations failed; the last: {result.history.errors[-1]}"
+        return Ending(Status.ALL_FAILED, cause, False)
+    if violated := result.get("violated"):
+        names = ", ".join(violated[:_MAX_NAMES]) + " and others" * (len(violated) > _MAX_NAMES)
+        cause = f"no feasible point was found, and the nearest breaks {names}; {ending.message}"
+        return Ending(Status.INFEASIBLE, cause, False)
+    return ending

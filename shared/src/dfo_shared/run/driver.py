@@ -1,115 +1,185 @@
-"""The one loop between a method and its evaluations: what is new, what is left, when to stop."""
+"""The one loop between a method and its evaluations: the limits, the journal and the result."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from dfo_shared.arrays import Array
+from dfo_shared.journal.contents import Contents, with_restarts
+from dfo_shared.journal.events import Ask, Entry, Event, NoPoint, Restart
+from dfo_shared.journal.fields import Fields, as_line
 from dfo_shared.journal.file import Journal
-from dfo_shared.journal.format import Entry
-from dfo_shared.method import Search, Space, Steps, Stop
+from dfo_shared.journal.format import ending_line, estimate_fields, event_line
+from dfo_shared.problem.covariance import Uncertainty
+from dfo_shared.problem.errors import ArgumentError, Name
 from dfo_shared.problem.evaluation import Outcome
-from dfo_shared.problem.goal import Record
-from dfo_shared.problem.result import Ending, Result, Status, history_of, result_of
+from dfo_shared.problem.goal import Estimated, Record
+from dfo_shared.problem.history import history_of
+from dfo_shared.problem.result import Answer, Ending, Result, Status, result_of
 from dfo_shared.problem.surrogate import Surrogate
-from dfo_shared.run.lattice import Lattice
-from dfo_shared.run.ledger import Ledger, Trial
+from dfo_shared.run.answer import Estimator, fit_errors
+from dfo_shared.run.identity import copy_of, header_of, resumed, with_fixed_seed
 from dfo_shared.run.numerics import solver_numerics
-from dfo_shared.run.replay import Replay
+from dfo_shared.run.replay import replayed
 from dfo_shared.run.setup import Setup
-
-# A method that yields nothing new this many times in a row has run out of points.
-_IDLE_BATCHES = 1000
+from dfo_shared.run.state import State
+from dfo_shared.run.trials import Trial
 
 
 class Driver:
-    """Steps a method. Evaluate the `pending` trials and `tell` each, in any order, until `done`.
+    """Steps a method. Evaluate a `batch`, or trials from `take`, and `tell` each, until `done`.
 
-    With a journal, it starts where the journal ends, and holds it until `close`.
+    With a journal, it starts where the journal ends, and holds it until `close`. Given the
+    `earlier` contents of another driver's transcript, it is a copy of that one.
     """
 
-    def __init__(self, setup: Setup, journal: Journal | None = None) -> None:
-        self._journal = journal
+    def __init__(
+        self, setup: Setup, journal: Journal | None = None, earlier: Contents | None = None
+    ) -> None:
+        self.journal = journal
+        self.events: list[Event] = []
+        self.idle_share: float | None = None
+        """The share of its workers' time in which they had no evaluation, once they have run."""
+        self._ending: Ending | None = None
+        self.started = time.monotonic()
+        self._unwritten: list[Event] = []
+        self._written_estimate: Fields = {}
+        self._final_errors: tuple[int, Uncertainty | None] = -1, None
         try:
-            self._start(setup if journal is None else journal.open(setup))
-            if journal is not None and not self.done:
-                journal.prepare()
+            self._start(setup, earlier)
         except BaseException:
             self.release()
             raise
 
-    def _start(self, setup: Setup) -> None:
-        self.setup, box = setup, setup.box
-        entries = [] if self._journal is None else self._journal.entries
-        self.ledger = Ledger(setup)
-        self._lattice = None if setup.options._stochastic else Lattice.of(box, setup.admissible)
-        self.space = Space(
-            lower=box.unit_lower.copy(),
-            upper=box.unit_upper.copy(),
-            scale=box.scale.copy(),
-            origin=box.zero,
-            x0=None if box.x0 is None else box.to_unit(box.x0),
-            rng=np.random.default_rng(setup.seed),
-            archive=self.ledger.archive,
-            target=None if setup.target is None else setup.goal.sign * setup.target,
-            batch_size=setup.batch_size,
-            constrained=self.ledger.columns.constrained,
-            is_fit=setup.goal.is_fit,
-            loss=self.ledger.columns.loss,
-            admissible=setup.admissible,
-        )
-        self.nit = 0
-        self.nfev = len(entries)
-        self._replay = Replay(entries, box)
-        self._ending: Ending | None = None
-        self._deadline = time.monotonic() + setup.max_time
-        self._batch: list[Trial] = []
-        self._untold = 0
-        self._noisy = setup.options._stochastic
-        with solver_numerics():
-            self._search = (
-                setup.method.start(self.space, setup.options) if box.dim else Search(_only_point())
-            )
-        self._batches = self._new_batches(self._search.main)
-        self._advance()
-        self._adopt(self._replay.rest())
+    def _start(self, setup: Setup, earlier: Contents | None) -> None:
+        journal, is_copy = self.journal, earlier is not None
+        if setup.retry_failed and journal is None:
+            raise ArgumentError(Name("retry_failed"), " has no effect without a ", Name("journal"))
+        if journal is not None and not is_copy:
+            earlier = journal.open()
+        if earlier is None:
+            setup = with_fixed_seed(setup)
+            # The method draws on a generator, which a transcript must have as it was.
+            self.setup = replace(setup, seed=copy_of(setup.seed))
+            self.state = State(setup)
+            if journal is not None:
+                journal.begin(header_of(self.setup))
+        else:
+            self.setup = resumed(setup, earlier, "the pickle" if journal is None else journal.name)
+            self.state = self._resume(earlier)
+        self._estimator = Estimator(self.state, self.events)
+        self._move_on()
+        if is_copy and earlier is not None:
+            self._ending = earlier.ending or self._ending
+        elif journal is not None and not self.done:
+            self._write([])
+
+    def _resume(self, earlier: Contents) -> State:
+        self.events = list(earlier.events)
+        retry = self.setup.retry_failed and earlier.result().nfail > 0
+        state = None if retry else replayed(self.setup, self.events)
+        if state is not None:
+            return state
+        self._unwritten.append(Restart(retry, earlier.estimate))
+        self.events += self._unwritten
+        if not retry and earlier.ending is not None:
+            self._final_errors = len(self.events), earlier.errors
+            # A method that has converged is not made to pay for doing so again.
+            if earlier.ending.status in (Status.CONVERGED, Status.STALLED):
+                self._ending = earlier.ending
+        state = replayed(self.setup, self.events)
+        assert state is not None
+        state.advance()
+        return state
 
     @property
     def done(self) -> bool:
         return self._ending is not None
 
     @property
+    def nfev(self) -> int:
+        return len(self.state.ledger)
+
+    @property
+    def nit(self) -> int:
+        return self.state.nit
+
+    @property
+    def from_data(self) -> bool:
+        """Whether the run has gone on from its evaluations as data, and not by an exact replay."""
+        return any(isinstance(event, Restart) for event in self.events)
+
+    @property
+    def holds_journal(self) -> bool:
+        return self.journal is not None and self.journal.is_held
+
+    @property
     def pending(self) -> list[Trial]:
-        """The trials that have no outcome yet. They can still be told once the run is done."""
-        return [trial for trial in self._batch if trial.record is None]
+        """The trials that are out and within the budget. They can be told once the run is done."""
+        trials = self.state.open.values()
+        return list(islice(trials, int(min(len(trials), max(self.setup.max_evals - self.nfev, 0)))))
 
     @property
     def best(self) -> Record | None:
         """The record that a result would show now."""
-        return self._estimate() or self.ledger.best
+        estimate = self._estimator()
+        return self.state.ledger.best if estimate is None else estimate.record
 
-    def has_seen(self, x: Array) -> bool:
-        """Whether `x` has been told."""
-        told = (trial.x for trial in self._batch if trial.record is not None)
-        return x in self.ledger or any(np.array_equal(x, other) for other in told)
+    def batch(self) -> list[Trial]:
+        """The pending trials, or if there are none, as many new ones as suit the workers."""
+        if not self.state.open:
+            while self.state.wants_more() and self.take(1):
+                pass
+        return self.pending
+
+    def hand_out(self, trials: Sequence[Trial]) -> None:
+        """Note that the user has been given these trials of a batch."""
+        new = [trial for trial in trials if not trial.handed_out]
+        if not self.state.in_batches:
+            self.take(len(new), fill=True)
+        elif new:
+            self._record([Ask(trial.x, trial.number, trial.batch, False) for trial in new])
+            for trial in new:
+                trial.handed_out = True
+
+    def take(self, count: int, fill: bool = False) -> list[Trial]:
+        """Up to `count` trials that have not been handed out, as far as the limits allow.
+
+        Without `fill`, there are fewer also if the method has no use for more.
+        """
+        self.check_time()
+        handed_out = sum(trial.handed_out for trial in self.state.open.values())
+        room = 0 if self.done else self.setup.max_evals - self.nfev - handed_out
+        trials: list[Trial] = []
+        events: list[Event] = []
+        while len(trials) < min(count, room):
+            if (trial := self.state.take(fill)) is None:
+                events.append(NoPoint())
+                break
+            trials.append(trial)
+            events.append(Ask(trial.x, trial.number, trial.batch, True))
+        if events:
+            # Only points that leave this process must outlast the machine.
+            self._record(events, sync=fill)
+            self._check_method()
+        return trials
 
     def tell(self, trial: Trial, outcome: Outcome) -> None:
-        """Take one outcome. The last of a batch steps the method."""
-        record = Record(trial.x, outcome)
-        self.ledger.note(record)
-        trial.record = record
-        self.nfev += 1
-        self._untold -= 1
-        if self._journal is not None:
-            self._journal.append(Entry(record, trial.number, self.nit), self._estimate())
-        self._check_goals()
-        self._check_time()
-        if not self._untold:
-            self._file_batch()
-            self._advance()
-            self._check_time()
+        """Take one outcome. If no other is awaited, it steps the method."""
+        x = trial.x if outcome.point is None else self.setup.box.onto(outcome.point)
+        record = Record(x, outcome._replace(point=None))
+        retried = outcome.error is not None and trial.failures < self.setup.retries
+        asked = None if np.array_equal(x, trial.x) else trial.x
+        entry = Entry(record, trial.number, trial.batch, asked, retried)
+        self.state.tell(trial, record, retried)
+        self._entered(entry)
+
+    def add(self, record: Record) -> None:
+        """Take an evaluation that was not asked for."""
+        self._entered(Entry(record, self.state.add(record), None))
 
     def stop(self, status: Status, message: str) -> None:
         """End the run at a limit, unless it has ended. Only a local method fails by that."""
@@ -117,25 +187,50 @@ class Driver:
             failed = self.setup.method.local or status in (Status.CALLBACK, Status.ALL_FAILED)
             self._ending = Ending(status, message, status is Status.TARGET or not failed)
 
+    def check_time(self) -> None:
+        if time.monotonic() - self.started >= self.setup.max_time:
+            self.stop(Status.MAX_TIME, f"the time limit of {self.setup.max_time:g} s has passed")
+
     def close(self) -> None:
         """Write into the journal how the run ended, if it has, and let go of the journal."""
-        ending = self._ending
+        ending, journal = self._ending, self.journal
         try:
-            if self._journal and ending and ending.status is not Status.INTERRUPTED:
-                self._journal.end(ending, self._estimate())
+            if journal and ending and ending.status is not Status.INTERRUPTED:
+                self.state.file_told()
+                line = ending_line(ending, self._estimator(), self._errors())
+                if line != journal.last_line:
+                    self._write([line])
+                elif journal.needs_mending:
+                    journal.append([])
         finally:
             self.release()
 
     def release(self) -> None:
         """Let go of the journal as it is."""
-        if self._journal is not None:
-            self._journal.release()
+        if self.journal is not None:
+            self.journal.release()
+
+    def reclaim(self) -> None:
+        """Take the journal back, unless another run has it or has written to it."""
+        if self.journal is not None:
+            self.journal.reclaim()
+
+    def transcript(self) -> bytes:
+        """The run so far, as the text of a journal."""
+        lines = [as_line(header_of(self.setup)), *map(event_line, self.events)]
+        if self._ending is not None and self._ending.status is not Status.INTERRUPTED:
+            lines.append(ending_line(self._ending, self._estimator(), self._errors()))
+        elif self.events and not isinstance(self.events[-1], Restart):
+            lines[-1] = event_line(self.events[-1], self._estimator())
+        return "\n".join(lines).encode()
 
     def result(self) -> Result:
-        result = self._bare_result()
-        if np.isfinite(self.space.archive.values).any():
+        if self.done:
+            self.state.file_told()
+        result = self._result_of(self._estimator(), self._errors())
+        if np.isfinite(self.state.ledger.archive.values).any():
             with solver_numerics():
-                model = self._search.surrogate()
+                model = self.state.search.surrogate()
             result.surrogate = None if model is None else Surrogate(model, self.setup.box)
         return result
 
@@ -148,154 +243,78 @@ class Driver:
             cause = f"interrupted by {type(error).__name__}"
             self._ending = Ending(Status.INTERRUPTED, cause, False)
             self.release()
-            result = self._bare_result()
-            # The method may have been cut off in mid-step, with a model that cannot be built.
+            # The method may have been cut off in mid-step, with reports that cannot be made.
+            result = self._result_of(None, None)
             with suppress(Exception):
+                result = self._result_of(self._estimator(), None)
                 result = self.result()
             vars(error)["result"] = result
             raise
 
-    def _estimate(self) -> Record | None:
-        if (estimate := self._search.estimate()) is None:
-            return None
-        x = self._to_user(estimate.x[None])[0]
-        return Record(x, self.ledger.columns.outcome_of(estimate))
-
-    def _bare_result(self) -> Result:
-        setup = self.setup
-        told = [trial.record for trial in self._batch if trial.record is not None]
-        records = self.ledger.history + told
-        # Of equal points the first asked for wins, whichever was told first.
-        best = setup.goal.best([*setup.known, *records])
+    def _result_of(self, estimate: Estimated | None, errors: Uncertainty | None) -> Result:
+        setup, ledger = self.setup, self.state.ledger
+        ending = self._ending or Ending(Status.RUNNING, "the run has not ended", False)
         return result_of(
-            self._estimate() or best,
-            history_of(records, setup.box, setup.variables, setup.known),
-            self._ending or Ending(Status.RUNNING, "the run has not ended", False),
-            self.nit + bool(told),
+            Answer(ledger.best, estimate, errors),
+            history_of(ledger.history, setup.box, setup.variables, setup.known),
+            with_restarts(ending, self.events),
+            self.nit,
             setup.goal,
         )
 
-    def _advance(self) -> None:
-        """Step the method to the next batch that the journal cannot answer in full."""
-        while not self.done:
-            with solver_numerics():
-                self._batch = next(self._batches, [])
-            self._untold = len(self.pending)
+    def _errors(self) -> Uncertainty | None:
+        """Those that the journal ended with stand until anything more happens."""
+        count, errors = self._final_errors
+        if count == len(self.events) and errors is not None:
+            return errors
+        return fit_errors(self.state, self.best)
+
+    def _entered(self, entry: Entry) -> None:
+        self._record([entry])
+        self._move_on()
+        self.check_time()
+
+    def _move_on(self) -> None:
+        self._check_goals()
+        if not self.done and not self.state.open:
+            self.state.advance()
             self._check_goals()
-            if self._untold or not self._batch:
-                return
-            self._file_batch()
-
-    def _new_batches(self, search: Steps[Stop]) -> Iterator[list[Trial]]:
-        """The method's batches, less the points already seen and those past the budget."""
-        ledger, archive, values, idle = self.ledger, self.space.archive, None, 0
-        while idle < _IDLE_BATCHES:
-            try:
-                unit = next(search) if values is None else search.send(values)
-            except StopIteration as end:
-                message, success = end.value
-                status = Status.CONVERGED if success else Status.STALLED
-                self._ending = Ending(status, message, success)
-                return
-            trials, sources = self._sift(unit, first=values is None)
-            if self._replay:
-                self._recall(trials)
-            room = self.setup.max_evals - self.nfev
-            batch = self._within(room, trials)
-            if batch:
-                yield batch
-            if len(batch) < len(trials) or (room <= 0 and not trials and not self._replay):
-                budget = self.setup.max_evals
-                self.stop(Status.MAX_EVALS, f"the budget of {budget} evaluations is spent")
-                return
-            rows = [source.row if isinstance(source, Trial) else source for source in sources]
-            idle = idle + 1 if not trials and ledger.unasked.isdisjoint(rows) else 0
-            if self._lattice is not None:
-                if self._lattice.is_exhausted(self._is_taken):
-                    self._ending = Ending(Status.CONVERGED, "every point has been evaluated", True)
-                    return
-                if idle >= 20:
-                    left = self._lattice.nearest(archive.best().x, self._is_taken)
-                    if left is not None and room > 0:
-                        yield self._within(room, self._sift(left[None], first=False)[0])
-            ledger.unasked.difference_update(rows)
-            values = archive.evaluations(np.array(rows, np.intp))
-        self.stop(Status.STALLED, "the method finds no new point to evaluate")
-
-    def _sift(self, unit: Array, first: bool) -> tuple[list[Trial], list[Trial | int]]:
-        """The new points of a batch, and for each of its points a trial or an archive row."""
-        space = self.space
-        if unit.ndim != 2 or unit.shape[1] != space.dim or not np.isfinite(unit).all():
-            raise RuntimeError(f"{self.setup.method.name} proposed unusable points: {unit!r}")
-        unit = np.minimum(np.maximum(unit, space.lower), space.upper)
-        if space.admissible is not None:
-            unit = space.admissible.snap(unit)
-        lead = first and space.x0 is not None and not (unit[:1] == space.x0).all(axis=1).any()
-        if lead and space.x0 is not None:
-            unit = np.vstack([space.x0, unit])
-        trials: list[Trial] = []
-        sources: list[Trial | int] = []
-        fresh: dict[bytes, Trial] = {}
-        for x, scaled in zip(self._to_user(unit), unit, strict=True):
-            key = x.tobytes()
-            source = None if self._noisy else fresh.get(key) or self.ledger.row_of(key, scaled)
-            if source is None:
-                source = fresh[key] = Trial(x, scaled)
-                trials.append(source)
-            sources.append(source)
-        return trials, sources[lead:]
-
-    def _is_taken(self, unit: Array) -> bool:
-        return self._to_user(unit[None])[0] in self.ledger
-
-    def _recall(self, trials: list[Trial]) -> None:
-        self._adopt(self._replay.answer(trials))
-        for trial in trials:
-            if trial.record is not None:
-                self.ledger.note(trial.record)
-
-    def _adopt(self, records: list[Record]) -> None:
-        """Keep the journal's records that a drifting replay passed by, and show them the method."""
-        self.ledger.history += records
-        self.ledger.adopt(records)
-
-    def _within(self, room: float, trials: list[Trial]) -> list[Trial]:
-        """The trials that are paid for, and the first `room` of the others, all numbered."""
-        batch: list[Trial] = []
-        for trial in trials:
-            room -= trial.record is None
-            if room >= 0 or trial.record is not None:
-                trial.number = len(self.ledger.history) + len(batch)
-                batch.append(trial)
-        return batch
-
-    def _to_user(self, unit: Array) -> Array:
-        points = self.setup.box.to_user(unit)
-        if self.space.x0 is not None:  # The way to the cube and back can move x0 by an ulp.
-            points[(unit == self.space.x0).all(axis=1)] = self.setup.box.x0
-        return points
-
-    def _file_batch(self) -> None:
-        batch, self._batch = self._batch, []
-        self.ledger.file(batch)
-        self.nit += 1
+        if self.state.ending is None or not self.state.ending.success:
+            self._check_budget()
+        self._check_method()
 
     def _check_goals(self) -> None:
-        target, goal = self.setup.target, self.setup.goal
-        # One lucky draw of a noisy function does not meet a target.
-        if target is not None and (self._estimate() is not None or not self._noisy):
-            best = self.best
+        setup, state = self.setup, self.state
+        if (target := setup.target) is not None:
+            estimate, goal = self._estimator(), setup.goal
+            # One lucky draw of a noisy function does not meet a target.
+            best = None if setup.options._stochastic else state.ledger.best
+            best = best if estimate is None else estimate.record
             if best is not None and goal.rank(best) <= (0.0, goal.sign * target):
                 side = "above" if goal.maximize else "below"
-                self.stop(Status.TARGET, f"a value at or {side} the target of {target:g} was found")
-        if self.nit >= self.setup.max_iter:
-            self.stop(Status.MAX_ITER, f"the limit of {self.setup.max_iter} batches is reached")
+                message = f"a value at or {side} the target of {target:g} was found"
+                self.stop(Status.TARGET, message)
+        if self.nit >= setup.max_iter and not (state.in_batches and state.open):
+            self.stop(Status.MAX_ITER, f"the limit of {setup.max_iter} batches is reached")
 
-    def _check_time(self) -> None:
-        if time.monotonic() >= self._deadline:
-            self.stop(Status.MAX_TIME, f"the time limit of {self.setup.max_time:g} s has passed")
+    def _check_budget(self) -> None:
+        if self.nfev >= (budget := self.setup.max_evals):
+            self.stop(Status.MAX_EVALS, f"the budget of {budget} evaluations is spent")
 
+    def _check_method(self) -> None:
+        self._ending = self._ending or self.state.ending
 
-def _only_point() -> Steps[Stop]:
-    yield np.empty((1, 0))
-    return Stop("the bounds fix every variable")
+    def _record(self, events: Sequence[Event], sync: bool = True) -> None:
+        self.events += events
+        if self.journal is None:
+            return
+        lines = [event_line(event) for event in events]
+        estimate = self._estimator() if isinstance(events[-1], Entry) else None
+        if estimate is not None and (stated := estimate_fields(estimate)) != self._written_estimate:
+            lines[-1], self._written_estimate = event_line(events[-1], estimate), stated
+        self._write(lines, sync)
+
+    def _write(self, lines: Sequence[str], sync: bool = True) -> None:
+        assert self.journal is not None
+        self.journal.append([*map(event_line, self._unwritten), *lines], sync)
+        self._unwritten = []

@@ -1,5 +1,7 @@
-"""Evaluating a driver's batches to the end of its run, here or in a pool."""
+"""Evaluating a driver's trials to the end of its run, here or in a pool."""
 
+import math
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, wait
@@ -11,13 +13,13 @@ import numpy as np
 from dfo_shared.problem.evaluation import Outcome
 from dfo_shared.problem.result import Result
 from dfo_shared.run.driver import Driver
-from dfo_shared.run.ledger import Trial
+from dfo_shared.run.trials import Trial
 from dfo_shared.run.watch import progress_bar
 from dfo_shared.workers.pools import Job, Pool, Task, WorkerDied
 
 Tell: TypeAlias = Callable[[Trial, Outcome], None]
 
-# How often a wait looks up, to see a cluster that has grown and, on Windows, Ctrl-C.
+# How often a wait looks up, to see the time, a cluster that has grown and, on Windows, Ctrl-C.
 _POLL_SECONDS = 1.0
 
 
@@ -47,14 +49,20 @@ def run_to_end(
                 if after_each is not None:
                     after_each(outcome)
 
-            while not driver.done:
-                shares = _share_out(driver.pending, vectorized, pool)
-                if pool is None:
-                    _evaluate_here(driver, shares, task, tell)
-                else:
-                    _Flight(driver, pool, tell).evaluate(shares)
+            def report() -> None:
                 if after_batch is not None:
                     after_batch(driver)
+
+            flight = None if pool is None else _Flight(driver, pool, tell)
+            if flight is not None and driver.setup.asynchronous:
+                flight.stream(vectorized, report)
+            while not driver.done:
+                shares = _share_out(driver.batch(), vectorized, pool)
+                if flight is None:
+                    _evaluate_here(driver, shares, task, tell)
+                else:
+                    flight.evaluate(shares)
+                report()
         driver.close()
         return driver.result()
 
@@ -87,41 +95,86 @@ def _tell_all(share: list[Trial], outcomes: list[Outcome], tell: Tell) -> list[E
 
 
 class _Flight:
-    """One batch in a pool. After an error or a limit no job starts, and those running are kept."""
+    """The jobs in a pool. After an error or a limit none starts, and those running are kept."""
 
     def __init__(self, driver: Driver, pool: Pool, tell: Tell) -> None:
         self._driver, self._pool, self._tell = driver, pool, tell
         self._jobs: dict[Job, list[Trial]] = {}
         self._errors: list[BaseException] = []
+        # In seconds of one worker, while there was any job to wait for.
+        self._busy = self._offered = 0.0
 
     def evaluate(self, shares: list[list[Trial]]) -> None:
+        """One batch."""
         waiting = deque(shares)
+        self._fly(lambda: waiting.popleft() if waiting else [], lambda: None)
+
+    def stream(self, vectorized: bool, report: Callable[[], None]) -> None:
+        """The whole run, with new trials for each worker as it comes free."""
+        driver = self._driver
+        size = max(driver.setup.batch_size // self._pool.size, 1) if vectorized else 1
+        # Those that were running when an earlier run was cut off.
+        left = deque([trial] for trial in driver.pending if trial.handed_out)
+        fruitless_at = -1
+
+        def next_share() -> list[Trial]:
+            nonlocal fruitless_at
+            if left:
+                return left.popleft()
+            # A method that had no point has none until it has seen another evaluation.
+            share = [] if fruitless_at == driver.nfev else driver.take(size)
+            fruitless_at = -1 if share else driver.nfev
+            return share
+
+        self._fly(next_share, report)
+        report()
+
+    def _fly(self, next_share: Callable[[], list[Trial]], report: Callable[[], None]) -> None:
         try:
-            while self._launch(waiting):
-                finished = wait(self._jobs, _POLL_SECONDS, FIRST_COMPLETED).done
-                for job in [job for job in self._jobs if job in finished or job.cancelled()]:
-                    self._land(job)
+            while self._launch(next_share):
+                if landed := self._wait():
+                    for job in landed:
+                        self._land(job)
+                    if not self._ending:
+                        self._keeping_errors(report)
+                self._driver.check_time()
         except BaseException:
             self._salvage()
             raise
         if self._errors:
             raise self._errors[0]
 
-    def _launch(self, waiting: deque[list[Trial]]) -> bool:
+    def _launch(self, next_share: Callable[[], list[Trial]]) -> bool:
         """Fill the pool. False once there is nothing to wait for."""
-        if waiting and not self._ending:
-            try:
-                capacity = self._pool.capacity(self._driver.space.batch_size)
-                while waiting and len(self._jobs) < capacity:
-                    points = np.array([trial.x for trial in waiting[0]])
-                    job = self._pool.submit(points)
-                    self._jobs[job] = waiting.popleft()
-            except Exception as error:
-                self._errors.append(error)
+        if not self._ending:
+            self._keeping_errors(lambda: self._fill(next_share))
         if self._ending:
             for job in [job for job in reversed(self._jobs) if self._pool.withdraw(job)]:
                 del self._jobs[job]
         return bool(self._jobs)
+
+    def _fill(self, next_share: Callable[[], list[Trial]]) -> None:
+        setup = self._driver.setup
+        capacity = self._pool.capacity(setup.batch_size)
+        if setup.asynchronous and capacity == math.inf:
+            capacity = setup.batch_size
+        while len(self._jobs) < capacity and (share := next_share()):
+            self._jobs[self._pool.submit(np.array([trial.x for trial in share]))] = share
+
+    def _wait(self) -> list[Job]:
+        began, size = time.monotonic(), self._pool.size
+        finished = wait(self._jobs, _POLL_SECONDS, FIRST_COMPLETED).done
+        if seconds := time.monotonic() - began:
+            self._busy += seconds * min(len(self._jobs), size)
+            self._offered += seconds * size
+            self._driver.idle_share = 1 - self._busy / self._offered
+        return [job for job in self._jobs if job in finished or job.cancelled()]
+
+    def _keeping_errors(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except Exception as error:
+            self._errors.append(error)
 
     @property
     def _ending(self) -> bool:

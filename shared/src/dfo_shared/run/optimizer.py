@@ -1,27 +1,35 @@
 """Ask and tell: a run whose evaluations the user makes."""
 
+import copy
+import io
+import pickle
+import time
 import weakref
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from typing import Any, ClassVar, Generic, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from dfo_shared.arrays import Array
+from dfo_shared.journal.contents import read_contents
 from dfo_shared.journal.file import Journal, PathLike
 from dfo_shared.method import Method, OptionsT
 from dfo_shared.problem.bounds import BoundsLike
 from dfo_shared.problem.result import Result
 from dfo_shared.run.driver import Driver
+from dfo_shared.run.exchange import Exchange
 from dfo_shared.run.keywords import check_keywords, with_setup_keywords
-from dfo_shared.run.ledger import Trial
 from dfo_shared.run.setup import read_setup
+from dfo_shared.run.watch import Callback, progress_bar
 
 
 class BaseOptimizer(Generic[OptionsT]):
     """A run that hands out points and is told their values.
 
     Each argument is as in `minimize`, and the same ones give the same points. A journal is
-    held until the run is done, or until `close`, which leaving a `with` block calls.
+    held until the run is done, or until `close`, which leaving a `with` block calls. An optimizer
+    can be pickled at any moment.
     """
 
     _method: ClassVar[Method[Any]]
@@ -33,17 +41,25 @@ class BaseOptimizer(Generic[OptionsT]):
         x0: ArrayLike | None = None,
         *,
         journal: PathLike | None = None,
+        callback: Callable[..., Any] | None = None,
+        progress: bool = False,
         **arguments: Any,
     ) -> None:
         check_keywords(arguments, "Optimizer")
-        setup = read_setup(self._method, bounds, x0, **arguments)
-        self._driver = Driver(setup, None if journal is None else Journal(journal))
-        self._size = len(setup.box.lower)
-        self._waiting: dict[bytes, list[Trial]] = {}
-        if journal is not None:
-            weakref.finalize(self, self._driver.release)
-        if self.done:
-            self.close()
+        arguments |= {"bounds": bounds, "x0": x0}
+        arguments = {name: _lasting(name, given) for name, given in arguments.items()}
+        setup = read_setup(self._method, **arguments)
+        report = None if callback is None else Callback(callback)
+        # The transcript holds these, and has done what `retry_failed` asks.
+        self._arguments = arguments | {"known": None, "seed": None, "retry_failed": False}
+        self._watchers: dict[str, Any] = {"callback": callback, "progress": progress}
+        self._attach(Driver(setup, None if journal is None else Journal(journal)), report, progress)
+
+    def _attach(self, driver: Driver, report: Callback | None, progress: bool) -> None:
+        self._driver, self._bar = driver, ExitStack()
+        show = self._bar.enter_context(progress_bar(driver, progress))
+        self._exchange = Exchange(driver, after_each=show, after_batch=report)
+        weakref.finalize(self, driver.release)
 
     def __enter__(self) -> Self:
         return self
@@ -51,34 +67,74 @@ class BaseOptimizer(Generic[OptionsT]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments, and the run as the text of a journal, which every later version reads."""
+        import cloudpickle
+
+        journal = self._driver.journal
+        return {
+            "arguments": cloudpickle.dumps(self._arguments | self._watchers),
+            "transcript": self._driver.transcript(),
+            "journal": None if journal is None else journal.bookmark(),
+            "seconds": time.monotonic() - self._driver.started,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._arguments = pickle.loads(state["arguments"])
+        self._watchers = {name: self._arguments.pop(name) for name in ("callback", "progress")}
+        callback, progress = self._watchers.values()
+        driver = Driver(
+            read_setup(self._method, **self._arguments),
+            None if state["journal"] is None else Journal.at(*state["journal"]),
+            read_contents(io.BytesIO(state["transcript"]), "the pickle"),
+        )
+        driver.started -= state["seconds"]
+        self._attach(driver, None if callback is None else Callback(callback), progress)
+
     @property
     def done(self) -> bool:
         """Whether the run has ended. Points asked for before then can still be told."""
         return self._driver.done
 
-    def ask(self) -> Array:
-        """The points now pending, shape (k, d), most promising first; none once the run is done.
+    @property
+    def pending(self) -> Array:
+        """The points that have been handed out and not yet told, shape (k, d)."""
+        return self._exchange.pending
 
-        Asking again gives those not yet told. New ones come when all of them have been.
+    def ask(self, n: int | None = None) -> Array:
+        """Points to evaluate, shape (k, d), most promising first; none once the run is done.
+
+        Parameters
+        ----------
+        n : int, optional
+            Give this many points that have not been handed out before, whatever is pending. There
+            are fewer only at the run's end. Without `n`, give the batch that is pending: asking
+            again gives those not yet told, and new ones come when all of them have been. With
+            `asynchronous=True` that batch is topped up to `batch_size` at each call.
         """
-        pending = [] if self.done else self._driver.pending
-        return np.array([trial.x for trial in pending]).reshape(len(pending), self._size)
+        return self._exchange.ask(n)
 
-    def tell(self, x: ArrayLike, value: Any) -> None:
-        """Give the value at one pending point: what `fun` would return, so None for a failure.
+    def tell(self, x: ArrayLike, value: Any, *, asked: ArrayLike | None = None) -> None:
+        """Give the value at any point in the box.
+
+        A pending point, or a rounding of one, settles that one. Any other point is your own
+        experiment: it enters the history, counts against the budget and feeds the method.
+
+        Parameters
+        ----------
+        x : array_like, shape (d,)
+            Where the function was evaluated.
+        value
+            What `fun` would return, so None for a failure.
+        asked : array_like, optional
+            The pending point that this evaluation settles, however far `x` is from it.
 
         Raises
         ------
         ValueError
-            If `x` was not asked for or has been told. The run goes on unharmed.
+            If `x` is outside the box, or has been told. The run goes on unharmed.
         """
-        trials = self._trials_at(x)
-        outcome = self._driver.setup.read(trials[0].x, value)
-        self._driver.ledger.columns.check(outcome)
-        with self._driver.guarded():
-            self._driver.tell(trials.pop(0), outcome)
-            if self.done:
-                self.close()
+        self._exchange.tell(x, lambda point: self._driver.setup.read(point, value), asked)
 
     def result(self) -> Result:
         """The result so far."""
@@ -86,21 +142,13 @@ class BaseOptimizer(Generic[OptionsT]):
 
     def close(self) -> None:
         """Let go of the journal, so that another run can resume from it."""
+        self._bar.close()
         self._driver.close()
 
-    def _trials_at(self, x: ArrayLike) -> list[Trial]:
-        point = np.array(x, dtype=np.float64, ndmin=1) + 0.0
-        if point.shape != (self._size,):
-            raise ValueError(f"x has shape {point.shape}: tell one point, shape ({self._size},)")
-        key = point.tobytes()
-        if not self._waiting.get(key):
-            self._waiting = {}
-            for trial in self._driver.pending:
-                self._waiting.setdefault(trial.x.tobytes(), []).append(trial)
-        if key in self._waiting:
-            return self._waiting[key]
-        if self._driver.has_seen(point):
-            raise ValueError(f"x = {point.tolist()} has been told already")
-        raise ValueError(
-            f"x = {point.tolist()} was not asked for: tell a row of ask(), without rounding it"
-        )
+
+def _lasting(name: str, given: Any) -> Any:
+    """An argument in a form that can be read again later, whatever the user does to theirs."""
+    given = list(given) if isinstance(given, Iterator) else given
+    if name in ("bounds", "x0", "integrality"):
+        return copy.deepcopy(given)
+    return copy.copy(given) if isinstance(given, list | dict) and name != "known" else given

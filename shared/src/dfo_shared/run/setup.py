@@ -18,7 +18,7 @@ from dfo_shared.problem.box import Box
 from dfo_shared.problem.constraints import ConstraintsLike, read_constraints
 from dfo_shared.problem.errors import ArgumentError, ArgumentTypeError, InPython, Name, option_name
 from dfo_shared.problem.evaluation import Reader
-from dfo_shared.problem.goal import Goal, Record
+from dfo_shared.problem.goal import Goal, Limits, Record
 from dfo_shared.problem.linear import dependents_of, linear_point
 from dfo_shared.problem.ranking import Tolerance
 from dfo_shared.run.known import KnownLike, read_known
@@ -147,14 +147,26 @@ def _read_goal(read: Reader, maximize: bool, constraint_tol: object) -> Goal:
             " would seek the worst fit: drop it, or give ",
             Name("loss"),
         )
+    return Goal(
+        maximize=maximize,
+        tolerance=_read_tolerance(constraint_tol, read),
+        constrained=read.constrained,
+        is_fit=read.residuals,
+        n_constraints=read.n_constraints,
+        n_equalities=read.n_equalities,
+        limits=tuple(Limits(form.name, form.lower, form.upper) for form in read.constraints),
+    )
+
+
+def _read_tolerance(constraint_tol: object, read: Reader) -> Tolerance:
     if constraint_tol is None:
-        return Goal(maximize, Tolerance(), read.constrained, read.residuals)
+        return Tolerance()
     tolerance = _read_real("constraint_tol", constraint_tol)
     if not 0 <= tolerance < math.inf:
         raise _unusable("constraint_tol", constraint_tol, "a finite number from 0")
     if not read.constrained:
         raise ArgumentError(Name("constraint_tol"), " has no effect: this run has no constraints")
-    return Goal(maximize, Tolerance(tolerance, tolerance), True, read.residuals)
+    return Tolerance(tolerance, tolerance)
 
 
 def _features(

@@ -1,0 +1,81 @@
+"""A run's answer from its method's reports: a noisy run's estimate, and a fit's errors."""
+
+import math
+from collections.abc import Sequence
+from contextlib import nullcontext
+
+from dfo_shared.journal.events import Entry, Event, Restart
+from dfo_shared.problem.covariance import (
+    OTHER_LOSS,
+    Derivatives,
+    Uncertainty,
+    least_squares_errors,
+    no_errors,
+    user_jacobian,
+)
+from dfo_shared.problem.goal import Estimated, Goal, Record
+from dfo_shared.problem.history import history_of
+from dfo_shared.problem.standing import standing
+from dfo_shared.run.numerics import solver_numerics
+from dfo_shared.run.state import State
+
+# Two estimates are compared at their values plus this many standard errors.
+_CAUTION = 2.0
+# An estimate from before a restart lapses when the run has this many times the evaluations.
+_LAPSE = 2
+
+
+class Estimator:
+    """A noisy run's answer. One from before a restart stands until the method has a better one."""
+
+    def __init__(self, state: State, events: Sequence[Event]) -> None:
+        self._state = state
+        self._held: Estimated | None = None
+        self._lapses_at = count = 0
+        for event in events:
+            count += isinstance(event, Entry)
+            if isinstance(event, Restart):
+                self._held, self._lapses_at = event.estimate, _LAPSE * count
+
+    def __call__(self) -> Estimated | None:
+        state, held = self._state, self._held
+        with solver_numerics() if state.setup.options._stochastic else nullcontext():
+            estimate = state.search.estimate()
+        if estimate is None:
+            return held
+        x = state.trials.to_user(estimate.x[None])[0]
+        own = Estimated(Record(x, state.ledger.columns.outcome_of(estimate)), float(estimate.error))
+        if held is None or len(state.ledger) >= self._lapses_at:
+            return own
+        return min(held, own, key=lambda each: _cautious_rank(each, state.setup.goal))
+
+
+def _cautious_rank(estimate: Estimated, goal: Goal) -> tuple[float, float]:
+    violation, value = goal.rank(estimate.record)
+    return violation, value + (0.0 if math.isnan(estimate.error) else _CAUTION * estimate.error)
+
+
+def fit_errors(state: State, best: Record | None) -> Uncertainty | None:
+    """None unless the run is a fit, and its method has the derivatives at `best`."""
+    setup = state.setup
+    if not setup.goal.is_fit or best is None or best.outcome.error is not None:
+        return None
+    with solver_numerics():
+        jacobian = state.search.jacobian()
+        if setup.read.loss is not None:
+            jac = None if jacobian is None else user_jacobian(jacobian.matrix, best.x, setup.box)
+            return no_errors(len(best.x), OTHER_LOSS, jac)
+        if jacobian is None:
+            return None
+        constrained = setup.goal.constrained and _is_limited(state, best)
+        return least_squares_errors(
+            Derivatives(*jacobian), best, setup.box, setup.options.noise, constrained
+        )
+
+
+def _is_limited(state: State, best: Record) -> bool:
+    """Whether a constraint is active or broken, other than those that the box has eliminated."""
+    setup, ledger = state.setup, state.ledger
+    outcome = best.outcome._replace(equalities=ledger.columns.of(best)[2])
+    history = history_of(ledger.history, setup.box, (), setup.known)
+    return any(standing(outcome, history, setup.goal))
