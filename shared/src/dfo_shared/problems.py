@@ -111,17 +111,13 @@ def lynx_hare_residuals(rates: Array) -> Array:
 
     The model starts from the counts of 1900, so those are no residuals.
     """
-    return _log_misfits(rates)[1:].ravel()
+    years, seen = _pelts()
+    return (log_populations(as_floats(rates), seen[0], years) - seen)[1:].ravel()
 
 
 def lynx_hare(rates: Array) -> float:
     """The sum of the squares of `lynx_hare_residuals`."""
-    return float(np.sum(_log_misfits(rates) ** 2))
-
-
-def _log_misfits(rates: Array) -> Array:
-    years, seen = _pelts()
-    return log_populations(as_floats(rates), seen[0], years) - seen
+    return float(np.square(lynx_hare_residuals(rates)).sum())
 
 
 PROBLEMS = {
