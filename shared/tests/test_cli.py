@@ -66,7 +66,7 @@ def test_a_problem_prints_its_named_rates_and_its_progress(run):
     rows = dict(line.split(maxsplit=1) for line in out.splitlines())
     assert [float(rows[name]) for name in problem.variables] == expected.x.tolist()
     assert (code, float(rows["misfit"]), rows["evaluations"]) == (0, expected.fun, "10")
-    assert rows["stopped"] == "the budget of 10 evaluations is spent"
+    assert rows["stopped"].startswith("the budget of 10 evaluations is spent; standard errors")
     assert "10/10" in err
     assert os.listdir() == ["model.py"]
 
