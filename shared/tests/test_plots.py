@@ -2,23 +2,37 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 from toy_method import BOX, bowl, minimize, minimize_locally, search, solver_of
 
 from dfo_shared import load
-from dfo_shared.method import Search
+from dfo_shared.method import Search, Stop
 
 plot = pytest.importorskip(
     "dfo_shared.plots", reason="needs the extra `plot`", exc_type=ImportError
 ).plot
 
 
-class Squares:
-    def __call__(self, points):
-        return np.sum(points**2, axis=1)
-
-
 def modelling(space, options):
-    return Search(search(space, options), surrogate=Squares)
+    return Search(search(space, options), surrogate=lambda: None)
+
+
+def visiting(points):
+    """A `minimize` that evaluates these points of the unit cube, and has a surrogate."""
+
+    def main():
+        yield np.array(points, float)
+        return Stop("all are visited")
+
+    return solver_of(lambda space, options: Search(main(), surrogate=lambda: None))
+
+
+def lattice(count, width=1.0):
+    return width * np.indices((count, count)).reshape(2, -1).T / (count - 1)
+
+
+def tagged(axes, gid):
+    return [item for item in axes.get_children() if item.get_gid() == gid]
 
 
 def drawn(axes, label):
@@ -44,7 +58,7 @@ def test_two_free_variables_get_their_points_over_the_surrogate(tmp_path):
     np.testing.assert_equal(drawn(area, "evaluated"), result.history.points[~failed, :2])
     np.testing.assert_equal(drawn(area, "failed"), result.history.points[failed, :2])
     assert (area.get_xlim(), area.get_ylim(), area.get_yscale()) == ((-1, 2), (0.01, 10), "log")
-    assert bar.get_ylim() == pytest.approx((0, 2))
+    assert bar.get_ylim()[0] == pytest.approx(result.fun, abs=0.05)
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -53,9 +67,73 @@ def test_other_sizes_get_a_slice_through_the_best_point_for_each_variable(dim):
     result = solver_of(modelling)(sum, [(0, 1)] * dim, max_evals=9)
     _, *slices = plot(result).axes
     assert len(slices) == dim
-    for axes, best in zip(slices, result.x, strict=True):
-        along, heights = drawn(axes, "surrogate").T
-        np.testing.assert_allclose(heights, result.x @ result.x - best**2 + along**2, atol=1e-12)
+    for index, axes in enumerate(slices):
+        along, heights = np.array(tagged(axes, "surrogate")[0].get_segments())[:, 0].T
+        points = np.tile(result.x, (len(along), 1))
+        points[:, index] = along
+        np.testing.assert_allclose(heights, result.surrogate(points))
+        assert heights[along == result.x[index]] == pytest.approx(result.fun)
+
+
+def test_a_map_fades_where_no_point_has_a_value():
+    result = visiting(lattice(9))(lambda x: None if x[0] > 0.5 else sum(x), [(0, 1)] * 2)
+    (veil,) = plot(result).axes[1].get_images()
+    hidden = veil.get_array()[..., 3]
+    assert hidden[:, :60].max() == 0
+    assert hidden[:, 90:].min() > 0.9
+
+
+def test_a_slice_fades_away_from_the_points():
+    result = visiting([[0.0], [0.05], [0.1], [1.0]])(sum, [(0, 1)])
+    opacities = tagged(plot(result).axes[1], "surrogate")[0].get_colors()[:, 3]
+    assert (opacities[:30].min(), opacities[-1]) == (1, 1)
+    assert opacities[80:140].max() < 0.1
+
+
+@pytest.mark.parametrize("kind", ["n_constraints", "n_equalities"])
+def test_a_map_draws_the_limit_of_a_constraint(kind):
+    result = visiting(lattice(7))(lambda x: (-sum(x), [x @ x - 0.25]), [(0, 1)] * 2, **{kind: 1})
+    area = plot(result).axes[1]
+    (limit,) = tagged(area, "limit")
+    np.testing.assert_allclose(np.hypot(*limit.get_paths()[0].vertices.T), 0.5, atol=0.01)
+    assert len(drawn(area, "evaluated")) == (11 if kind == "n_constraints" else 2)
+
+
+def test_a_slice_draws_the_limit_of_a_constraint():
+    points = np.linspace(0, 1, 5)[:, None]
+    result = visiting(points)(lambda x: (x[0], [3.3 - x[0]]), [(0, 10)], n_constraints=1)
+    (limit,) = tagged(plot(result).axes[1], "limit")
+    assert limit.get_xdata()[0] == pytest.approx(3.3, abs=0.05)
+
+
+def test_a_point_within_the_tolerance_is_drawn_as_feasible():
+    returned = iter([(5, [0.05]), (1, [0.2])])
+    settings = {"n_constraints": 1, "constraint_tol": 0.1, "max_evals": 2}
+    progress = plot(minimize(lambda x: next(returned), BOX, **settings)).axes[0]
+    assert drawn(progress, "infeasible").tolist() == [[2, 1]]
+    assert "infeasible" not in progress.get_title("left")
+
+
+def test_under_maximize_the_best_so_far_rises(tmp_path):
+    returned, journal = iter([2, 1, 4, -1e30, 3, 5]), tmp_path / "run.jsonl"
+    result = minimize(lambda x: next(returned), BOX, maximize=True, max_evals=6, journal=journal)
+    for progress in (plot(result).axes[0], plot(load(journal)).axes[0]):
+        assert drawn(progress, "best so far")[:, 1].tolist() == [2, 2, 4, 4, 4, 5]
+        assert drawn(progress, "below the scale")[:, 0].tolist() == [4]
+        assert -10 < progress.get_ylim()[0] < 1 < 5 < progress.get_ylim()[1] < 10
+
+
+@pytest.mark.parametrize("dim", [1, 2, 5])
+def test_a_fit_shows_its_residuals_at_the_best_point(dim):
+    result = minimize(lambda x: x[0] - np.arange(3), [(0, 2)] * dim, residuals=True, max_evals=6)
+    (marks,) = (item for axes in plot(result).axes for item in tagged(axes, "residuals"))
+    np.testing.assert_equal(marks.get_ydata(), result.x[0] - np.arange(3))
+
+
+def test_no_slice_of_the_surrogate_leaves_a_kept_equality():
+    shares = LinearConstraint(np.ones(3), 1, 1, keep_feasible=True)
+    result = solver_of(modelling)(max, [(0, 1)] * 3, constraints=shares, max_evals=12)
+    assert not any(tagged(axes, "surrogate") for axes in plot(result).axes)
 
 
 def test_a_huge_penalty_does_not_flatten_the_picture():

@@ -9,7 +9,7 @@ import numpy as np
 from dfo_shared.archive import Archive, Evaluations, Point
 from dfo_shared.arrays import Array, Mask
 from dfo_shared.options import MethodOptions
-from dfo_shared.problem.surrogate import Model
+from dfo_shared.problem.surrogate import Model, Scattered
 
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=MethodOptions)
@@ -125,7 +125,7 @@ class Search:
     """Its points go first, and the run ends when it does."""
     spare: Callable[[], Steps[object] | None] = _nothing
     """A new strand, for a worker that is free while every strand waits; None if none would help."""
-    surrogate: Callable[[], Model | None] = _nothing
+    surrogate: Callable[[], Model | Scattered | None] = _nothing
     """Builds the model of the archive's values that goes into a result."""
     estimate: Callable[[], Estimate | None] = _nothing
     """The answer so far of a noisy run. It is asked for after each evaluation, so it is cheap."""

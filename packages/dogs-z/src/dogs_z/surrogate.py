@@ -1,13 +1,13 @@
-"""The model that a result carries: the paper's spline, through the values as they were returned."""
+"""The model that a result carries: the paper's spline."""
 
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from dfo_shared.archive import Archive
 from dfo_shared.arrays import Array
 from dfo_shared.models.values import usable
 from dfo_shared.problem.radial_sum import RadialSum
+from dfo_shared.problem.surrogate import Scattered
 from dogs_z.spline import Spline
 
 
@@ -15,16 +15,19 @@ class Surrogate(RadialSum):
     """A cubic spline in the box from 0 to `stretch`, as a function on the unit cube."""
 
     @classmethod
-    def through(cls, archive: Archive, widths: Array) -> RadialSum:
-        spline, good = Spline(widths), usable(archive.values)
-        # The best points go first, as those that come too near to an earlier one are left out.
-        for row in np.argsort(np.where(good, archive.values, np.inf))[: good.sum()]:
-            spline.add(archive.points[row] * widths, row)
-        return _on_unit_cube(spline.fit(archive.values), widths)
+    def through(cls, archive: Archive, widths: Array) -> Scattered:
+        return Scattered(partial(_spline, widths), usable(archive.values))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Read the model that release 0.1.0 pickled."""
         vars(self).update(vars(_on_unit_cube(state["cubic"], state["widths"])))
+
+
+def _spline(widths: Array, points: Array, values: Array) -> RadialSum:
+    spline = Spline(widths)
+    for row, point in enumerate(points):
+        spline.add(point * widths, row)
+    return _on_unit_cube(spline.fit(values), widths)
 
 
 def _on_unit_cube(cubic: Any, widths: Array) -> RadialSum:

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from dfo_shared.arrays import Array
 from dfo_shared.problem.radial_sum import RadialSum
+from dfo_shared.problem.surrogate import Scattered
 from nowpac_rbf.rbf import Basis, RadialModel
 from nowpac_rbf.region import Samples
-
-_MAX_NODES = 300
 
 
 class Surrogate(RadialSum):
@@ -41,14 +38,6 @@ def _as_sum(model: RadialModel, centre: Array) -> RadialSum:
     )
 
 
-def surrogate_of(samples: Samples) -> RadialSum | None:
-    """Fit the good points, less those so close together that they differ mostly by rounding."""
+def surrogate_of(samples: Samples) -> Scattered:
     samples.refresh()
-    rows = np.flatnonzero(samples.trusted)
-    if not len(rows):
-        return None
-    points, kept = samples.points, [samples.best(rows)]
-    for row in rows[np.argsort(np.linalg.norm(points[rows] - points[kept], axis=1))]:
-        if len(kept) < _MAX_NODES and np.abs(points[kept] - points[row]).max(axis=1).min() > 1e-4:
-            kept.append(row)
-    return _spline(points[kept], samples.table[kept, 0])
+    return Scattered(_spline, samples.trusted.copy())

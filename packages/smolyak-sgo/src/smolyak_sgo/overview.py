@@ -10,22 +10,25 @@ from numpy.polynomial.chebyshev import chebvander
 from dfo_shared.arrays import Array
 from dfo_shared.method import Space
 from dfo_shared.models.values import usable
+from dfo_shared.problem.surrogate import Scattered
 from smolyak_sgo.box import Box
 from smolyak_sgo.hierarchy import Hierarchy, level_for, spread
 from smolyak_sgo.surrogate import ChebyshevSurrogate
 
 _MOST_TERMS = 200
-_MOST_POINTS = 1000
-_CELLS = 64
 
 
-def overview(space: Space) -> ChebyshevSurrogate:
-    """Return a polynomial, of the degree that they can bear, near all the usable samples."""
-    points, values = _thinned(space)
-    count = max(min(len(values) // 2, _MOST_TERMS), 2 * space.dim + 1)
-    level = level_for(space.dim, count)
-    grid, box = Hierarchy(space.dim, level), Box.unit(space.dim)
-    degrees = spread(grid.terms, np.arange(len(grid)), np.arange(2**level + 1), space.dim)
+def overview(space: Space) -> Scattered:
+    return Scattered(_polynomial, usable(space.archive.values))
+
+
+def _polynomial(points: Array, values: Array) -> ChebyshevSurrogate:
+    """Return a polynomial near the values, of the degree that they can bear."""
+    dim = points.shape[1]
+    count = max(min(len(values) // 2, _MOST_TERMS), 2 * dim + 1)
+    level = level_for(dim, count)
+    grid, box = Hierarchy(dim, level), Box.unit(dim)
+    degrees = spread(grid.terms, np.arange(len(grid)), np.arange(2**level + 1), dim)
     rows = np.argsort(degrees.sum(axis=1), kind="stable")[1:count]
 
     # Higher degrees are shrunk harder.
@@ -40,16 +43,6 @@ def overview(space: Space) -> ChebyshevSurrogate:
     coefficients = np.zeros(len(grid))
     coefficients[0], coefficients[rows] = values.mean() - means @ solution, weights * solution
     return ChebyshevSurrogate(box, grid.terms, scale * coefficients)
-
-
-def _thinned(space: Space) -> tuple[Array, Array]:
-    """Keep the best sample of each small cell: a descent leaves dozens in one spot."""
-    good = np.flatnonzero(usable(space.archive.values))
-    good = good[np.argsort(space.archive.values[good], kind="stable")]
-    cells = np.floor(space.archive.points[good] * _CELLS)
-    rows = good[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
-    rows = rows[:: len(rows) // _MOST_POINTS + 1]
-    return space.archive.points[rows], space.archive.values[rows]
 
 
 def _ridge(basis: Array, values: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from dfo_shared.arrays import Array, Mask
 from dfo_shared.problem.box import Box
 from dfo_shared.problem.goal import Record
+from dfo_shared.problem.ranking import Tolerance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +37,10 @@ class History:
         Only a fit has any.
     known : History or None
         The run's `known` points, which are not among its own.
+    maximize : bool
+        Whether the highest value is the best.
+    constraint_tol : tuple of float
+        How far past its limit an inequality, and an equality, still counts as met.
     """
 
     points: Array
@@ -47,6 +52,8 @@ class History:
     equalities: Array = None  # type: ignore[assignment]
     residuals: Array = None  # type: ignore[assignment]
     known: "History | None" = None
+    maximize: bool = False
+    constraint_tol: tuple[float, ...] = tuple(Tolerance())
 
     def __post_init__(self) -> None:
         for name in ("equalities", "residuals"):

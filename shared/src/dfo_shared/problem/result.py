@@ -1,6 +1,7 @@
 """What a run gives back."""
 
 import enum
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -148,7 +149,7 @@ def result_of(answer: Answer, history: History, ending: Ending, nit: int, goal: 
         nfev=len(history),
         nfail=int(np.isnan(history.values).sum()),
         nit=nit,
-        history=history,
+        history=replace(history, maximize=goal.maximize, constraint_tol=tuple(goal.tolerance)),
         surrogate=None,
     )
     found = not np.isnan(result.fun)

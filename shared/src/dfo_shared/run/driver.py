@@ -19,10 +19,9 @@ from dfo_shared.problem.evaluation import Outcome
 from dfo_shared.problem.goal import Estimated, Record
 from dfo_shared.problem.history import history_of
 from dfo_shared.problem.result import Answer, Ending, Result, Status, result_of
-from dfo_shared.problem.surrogate import Surrogate
 from dfo_shared.run.answer import Estimator, fit_errors
 from dfo_shared.run.identity import copy_of, header_of, resumed, with_fixed_seed
-from dfo_shared.run.numerics import solver_numerics
+from dfo_shared.run.modelling import surrogate_for
 from dfo_shared.run.replay import replayed
 from dfo_shared.run.setup import Setup
 from dfo_shared.run.state import State
@@ -228,10 +227,8 @@ class Driver:
         if self.done:
             self.state.file_told()
         result = self._result_of(self._estimator(), self._errors())
-        if np.isfinite(self.state.ledger.archive.values).any():
-            with solver_numerics():
-                model = self.state.search.surrogate()
-            result.surrogate = None if model is None else Surrogate(model, self.setup.box)
+        search, archive = self.state.search, self.state.ledger.archive
+        result.surrogate = surrogate_for(result, self.setup, search, archive)
         return result
 
     @contextmanager
