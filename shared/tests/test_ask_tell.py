@@ -11,12 +11,13 @@ from toy_method import BOX, assert_same_run, bowl
 from toy_strands import METHOD, Optimizer, OptimizerElsewhere, minimize, package_of
 
 from dfo_shared import JournalError, Status, load
-from dfo_shared.journal.file import Journal
+from dfo_shared.journal.file import Journal, read_journal
 from dfo_shared.method import Stop
 from dfo_shared.problem.box import Box
 from dfo_shared.problem.evaluation import Outcome
 from dfo_shared.run.driver import Driver
 from dfo_shared.run.exchange import Exchange
+from dfo_shared.run.identity import stated_setup
 from dfo_shared.run.loop import run_to_end
 from dfo_shared.run.rounding import nearest_rounded
 from dfo_shared.run.setup import read_setup
@@ -185,6 +186,18 @@ def test_callers_at_the_same_moment_wait_their_turn(tmp_path):
         for caller in callers:
             getattr(caller, action)()
     assert len(np.unique(asked, axis=0)) == 12
+
+
+def test_a_journal_alone_says_how_to_reopen_its_run(tmp_path):
+    path = tmp_path / "run.jsonl"
+    settings = {"integrality": [1, 0], "maximize": True, "n_equalities": 1, "constraint_tol": 0.5}
+    settings |= {"max_evals": 7, "seed": 4, "options": {"paper": False, "tol": 0.1}}
+    with Optimizer(BOX, journal=path, **settings) as optimizer:
+        optimizer.ask(2)
+    driver = Driver(stated_setup(METHOD, read_journal(path)), Journal(path))
+    expected = Optimizer(BOX, **settings).ask(9)[2:]
+    np.testing.assert_array_equal(Exchange(driver).ask(9), expected)
+    driver.close()
 
 
 def test_a_task_may_report_the_point_that_it_really_evaluated(tmp_path):

@@ -12,8 +12,10 @@ from dfo_shared.journal.contents import Contents
 from dfo_shared.journal.events import standing_entries
 from dfo_shared.journal.fields import Fields, plain
 from dfo_shared.journal.format import FORMAT, VERSION, JournalError, record_fields
+from dfo_shared.method import Method
 from dfo_shared.problem.errors import ArgumentError, Name, Part
-from dfo_shared.run.setup import Seed, Setup
+from dfo_shared.problem.ranking import Tolerance
+from dfo_shared.run.setup import Seed, Setup, read_setup
 
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 # A start or a loss that another machine computed may differ by this share.
@@ -81,6 +83,35 @@ def header_of(setup: Setup) -> Fields:
         "program": list(setup.program),
         "known": [record_fields(record) for record in setup.known],
     }
+
+
+def stated_setup(method: Method[Any], contents: Contents, **changes: Any) -> Setup:
+    """The setup that a journal's header states, with `read_setup`'s keywords in `changes`.
+
+    A header cannot hold a function: a run with a `loss` or with `constraints` needs them there.
+    """
+    header, goal = contents.header, contents.goal
+    options = {name: header["options"][name] for name in header["chosen"]}
+    arguments = {
+        "bounds": header["bounds"],
+        "x0": header["x0"],
+        "integrality": contents.box.whole,
+        "residuals": goal.is_fit,
+        "maximize": goal.maximize,
+        "n_constraints": goal.n_constraints,
+        "n_equalities": goal.n_equalities,
+        "constraint_tol": None if goal.tolerance == Tolerance() else goal.tolerance.equality,
+        "max_evals": header["max_evals"] and float(header["max_evals"]),
+        "target": header["target"],
+        "seed": None,
+        "options": {name: math.inf if value == "inf" else value for name, value in options.items()},
+    }
+    return dataclasses.replace(
+        read_setup(method, **arguments | changes),
+        variables=tuple(header["variables"]),
+        objective=header["objective"],
+        program=tuple(header["program"]),
+    )
 
 
 def resumed(setup: Setup, contents: Contents, name: str) -> Setup:
