@@ -139,3 +139,47 @@ def test_a_resumed_run_has_its_known_points_whether_or_not_they_are_given_again(
 def test_unusable_known_points_are_refused_by_name(known, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         minimize(never, BOX, known=known)
+
+
+def test_a_result_brings_what_its_own_run_knew_and_each_point_only_once():
+    monday = minimize(bowl, BOX, max_evals=30)
+    tuesday = minimize(bowl, BOX, known=monday, max_evals=2, seed=1, options={"spread": 5})
+    assert np.nanmin(tuesday.history.values) > monday.fun
+    assert minimize(bowl, BOX, known=tuesday, max_evals=1).fun <= monday.fun
+    assert len(minimize(bowl, BOX, known=[monday, tuesday], max_evals=1).history.known) == 32
+
+
+def test_every_known_repeat_of_a_noisy_point_is_in_the_archive():
+    seen = []
+
+    def looking(space, options):
+        seen.extend(space.archive.values)
+        yield np.zeros((1, 2))
+
+    known = [[0, 1]] * 3, [4, 6, 4]
+    with pytest.raises(KeyboardInterrupt):
+        solver_of(looking)(Counted(limit=0), BOX, known=known, options={"noisy": True})
+    assert seen == [4, 6, 4]
+
+
+def test_an_earlier_run_in_a_wider_box_gives_its_points_that_are_in_this_one():
+    wide = minimize(bowl, BOX, max_evals=30)
+    inside = wide.history.points[:, 0] <= 0.5
+    narrow = minimize(bowl, [(-1, 0.5), BOX[1]], known=wide, max_evals=1)
+    assert 0 < inside.sum() < 30
+    np.testing.assert_array_equal(narrow.history.known.points, wide.history.points[inside])
+
+
+def test_a_fit_takes_known_residuals_under_its_own_loss():
+    first = minimize(lambda x: (x, [0]), BOX, residuals=True, n_equalities=1, max_evals=5)
+    history, settings = first.history, {"residuals": True, "loss": max, "n_equalities": 1}
+    for known in (first, (history.points, history.residuals, history.equalities)):
+        second = minimize(lambda x: None, BOX, known=known, max_evals=1, **settings)
+        assert second.fun == history.points.max(axis=1).min()
+    with pytest.raises(ValueError, match="known has no residuals"):
+        minimize(never, BOX, known=minimize(bowl, BOX, max_evals=5), residuals=True)
+
+
+def test_too_many_known_points_are_refused_at_once():
+    with pytest.raises(ValueError, match="1,000,001 points, past the limit of 1,000,000"):
+        minimize(never, BOX, known=(np.ones((1_000_001, 2)), np.ones(1_000_001)))
