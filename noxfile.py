@@ -33,7 +33,7 @@ def pytest(session: nox.Session, *arguments: str, **env: str) -> None:
 @nox.session(python=PYTHONS)
 def tests(session: nox.Session) -> None:
     """The test suite, with warnings as errors. Arguments after `--` go to pytest."""
-    session.install("-e", ".[plot,dask]", *group("test"))
+    session.install("-e", ".[plot,dask,optuna,gest]", *group("test"))
     pytest(session, *session.posargs)
 
 
@@ -48,7 +48,7 @@ def lint(session: nox.Session) -> None:
 @nox.session
 def types(session: nox.Session) -> None:
     """Mypy, on the source."""
-    session.install("-e", ".[plot]", *group("types"))
+    session.install("-e", ".[plot,optuna]", *group("types"))
     session.run("mypy")
 
 
