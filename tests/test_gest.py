@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
 import pytest
 
+import nowpac_rbf
 import smolyak_sgo
 from dfo_shared.problems import branin
 
@@ -37,13 +38,14 @@ def test_four_workers_find_branin_s_minimum(name):
 
 def test_every_kind_of_term_is_honoured():
     generator = generator_of(
+        package=nowpac_rbf,
         variables={"x": [0, 4], "y": [0, 4], "z": [0, 4], "gauge": {0.5, 2, 1.25, 8}},
         objectives={"f": "MAXIMIZE"},
         constraints={"p": ["LESS_THAN", 1], "q": ["GREATER_THAN", 3], "r": ["BOUNDS", 2.5, 3]},
         constants={"centre": 2.0},
     )
     for _ in range(40):
-        points = generator.suggest(4)
+        points = [point for _ in range(4) for point in generator.suggest()]
         for p in points:
             assert p["gauge"] in (0.5, 2, 1.25, 8)
             f = -sum((p[name] - p["centre"]) ** 2 for name in ("x", "y", "z", "gauge"))
@@ -98,7 +100,8 @@ ENSEMBLE = """
 import smolyak_sgo
 from gest_api.vocs import VOCS
 from libensemble import Ensemble
-from libensemble.specs import ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
+from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
+from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
 from dfo_shared.adapters.gest import Generator
 
 def simulate(point, **_):
@@ -110,7 +113,8 @@ if __name__ == "__main__":
         SimSpecs(simulator=simulate, vocs=vocs),
         GenSpecs(generator=Generator(vocs, smolyak_sgo.Optimizer), vocs=vocs, batch_size=4),
         ExitCriteria(sim_max=160),
-        libE_specs=LibeSpecs(comms="local", nworkers=4, disable_log_files=True),
+        libE_specs=LibeSpecs(comms="local", nworkers=4, gen_on_manager=True),
+        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
     )
     history, _, _ = ensemble.run()
     done = history[history["sim_ended"]]

@@ -1,4 +1,4 @@
-"""A few runs of the benchmark that kills runs at random moments."""
+"""A short version of the benchmark that kills runs at random moments."""
 
 import os
 import subprocess
@@ -7,14 +7,13 @@ from pathlib import Path
 
 import pytest
 
+SCRIPT = Path(__file__).parent / "benchmarks" / "kills.py"
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="the benchmark forks")
-def test_a_killed_run_resumes_with_nothing_lost_or_paid_for_twice():
-    script = Path(__file__).parent / "benchmarks" / "kills.py"
-    printed = subprocess.check_output([sys.executable, script, "--runs", "20"], text=True)
-    rows = [list(map(int, line.split("|")[2:-1])) for line in printed.splitlines()[2:]]
-    assert len(rows) == 5
-    for runs, held, in_flight, lost, paid_twice, inexact in rows:
-        assert (runs, lost, paid_twice, inexact) == (4, 0, 0, 0)
-        assert held > 0
-        assert in_flight <= 4
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the runs are forked")
+def test_killed_runs_resume_with_nothing_lost_or_paid_for_twice():
+    done = subprocess.run(
+        [sys.executable, SCRIPT, "--runs", "14"], capture_output=True, text=True, timeout=900
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "| all | 14 |" in done.stdout

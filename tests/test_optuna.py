@@ -65,7 +65,7 @@ def test_integers_steps_logarithms_constraints_failures_and_maximizing_combine()
         trial.set_constraint("slow enough", math.log10(rate) + 2)
         return -((turns - 12) ** 2) - (gap - 4) ** 2 - (math.log10(rate) + 1) ** 2
 
-    study = study_of(direction="maximize")
+    study = study_of(nowpac_rbf, direction="maximize")
     study.optimize(design, n_trials=120, catch=ArithmeticError)
     expected = {"turns": 11, "gap": 4, "rate": 0.01, "fixed": 2}
     assert study.best_params == pytest.approx(expected, rel=1e-2)
