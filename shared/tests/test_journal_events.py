@@ -77,6 +77,9 @@ def test_a_local_method_goes_on_from_its_best_point_unless_it_had_converged(jour
     second = stepping(0.01, starts)(sum, [(0, 1)], journal=journal)
     assert (starts[-1], second.fun) == pytest.approx((0.3, 0.27))
     assert_same_run(stepping(0.02, starts)(never, [(0, 1)], journal=journal), second)
+    header, _, *lines = journal.read_text().splitlines(keepends=True)
+    journal.write_text("".join([header, *lines]))
+    assert stepping(0.02, starts)(sum, [(0, 1)], journal=journal).fun == pytest.approx(0.21)
 
 
 def estimating(point, value, error):

@@ -183,3 +183,9 @@ def test_a_fit_takes_known_residuals_under_its_own_loss():
 def test_too_many_known_points_are_refused_at_once():
     with pytest.raises(ValueError, match="1,000,001 points, past the limit of 1,000,000"):
         minimize(never, BOX, known=(np.ones((1_000_001, 2)), np.ones(1_000_001)))
+
+
+def test_known_rows_that_lack_an_equality_are_refused_before_the_first_call():
+    both = LinearConstraint(np.eye(2), [0, 1], [np.inf, 1])
+    with pytest.raises(ValueError, match=r"equalities of shape \(1, 0\)"):
+        minimize(never, BOX, constraints=both, known=([[0, 1]], [2], [[0]]))

@@ -166,3 +166,12 @@ def test_max_time_ends_a_run_whose_workers_never_start():
 
     result = minimize(never, BOX, workers=Queue(), max_time=0.01)
     assert (result.nfev, result.status, result.success) == (0, Status.MAX_TIME, False)
+
+
+def test_a_method_that_gives_up_with_the_last_evaluation_is_no_success():
+    def search(space, options):
+        yield np.zeros((1, 1))
+        return Stop("it is hopeless", success=False)
+
+    result = package_of(search)[0](sum, LINE, max_evals=1)
+    assert (result.message, result.success) == ("it is hopeless", False)

@@ -57,6 +57,12 @@ def standing_entries(events: Sequence[Event]) -> list[Entry]:
     return sorted(entries, key=lambda entry: entry.number)
 
 
+def is_complete(events: Sequence[Event]) -> bool:
+    """Whether every place in the history has its evaluation, as it has unless one was deleted."""
+    numbers = {event.number for event in events if isinstance(event, Entry)}
+    return len(numbers) > max(numbers, default=-1)
+
+
 def points_to_retry(events: Sequence[Event]) -> list[Array]:
     """The failed points that a restart has struck out, and that have not been asked for since."""
     failed: dict[bytes, Array] = {}

@@ -41,6 +41,12 @@ class Constraint:
     def is_equality(self) -> Mask:
         return self.lower == self.upper
 
+    @property
+    def least_rows(self) -> tuple[int, int]:
+        """Those of g and of h. With one pair of limits, it has as many for each of its values."""
+        finite = np.isfinite([self.lower, self.upper]) & ~self.is_equality
+        return int(finite.sum()), int(self.is_equality.sum())
+
     def rows(self, returned: object) -> tuple[Array, Array]:
         """g and h from what `function` returned. If it failed, g is a single NaN."""
         try:

@@ -9,10 +9,16 @@ from itertools import islice
 import numpy as np
 
 from dfo_shared.journal.contents import Contents, with_restarts
-from dfo_shared.journal.events import Ask, Entry, Event, NoPoint, Restart
-from dfo_shared.journal.fields import Fields, as_line
+from dfo_shared.journal.events import (
+    Ask,
+    Entry,
+    Event,
+    NoPoint,
+    Restart,
+    is_complete,
+    standing_entries,
+)
 from dfo_shared.journal.file import Journal
-from dfo_shared.journal.format import ending_line, estimate_fields, event_line
 from dfo_shared.problem.covariance import Uncertainty
 from dfo_shared.problem.errors import ArgumentError, Name
 from dfo_shared.problem.evaluation import Outcome
@@ -22,7 +28,9 @@ from dfo_shared.problem.result import Answer, Ending, Result, Status, result_of
 from dfo_shared.run.answer import Estimator, fit_errors
 from dfo_shared.run.identity import copy_of, header_of, resumed, with_fixed_seed
 from dfo_shared.run.modelling import surrogate_for
-from dfo_shared.run.replay import replayed
+from dfo_shared.run.recorder import Recorder
+from dfo_shared.run.replay import replayed, restarted
+from dfo_shared.run.schedule import NO_NEW_POINT
 from dfo_shared.run.setup import Setup
 from dfo_shared.run.state import State
 from dfo_shared.run.trials import Trial
@@ -39,13 +47,11 @@ class Driver:
         self, setup: Setup, journal: Journal | None = None, earlier: Contents | None = None
     ) -> None:
         self.journal = journal
-        self.events: list[Event] = []
+        self._recorder = Recorder(journal)
         self.idle_share: float | None = None
         """The share of its workers' time in which they had no evaluation, once they have run."""
         self._ending: Ending | None = None
         self.started = time.monotonic()
-        self._unwritten: list[Event] = []
-        self._written_estimate: Fields = {}
         self._final_errors: tuple[int, Uncertainty | None] = -1, None
         try:
             self._start(setup, earlier)
@@ -73,30 +79,33 @@ class Driver:
         self._move_on()
         if is_copy and earlier is not None:
             self._ending = earlier.ending or self._ending
-        elif journal is not None and not self.done:
-            self._write([])
+        elif not self.done:
+            self._recorder.prepare()
 
     def _resume(self, earlier: Contents) -> State:
-        self.events = list(earlier.events)
-        retry = self.setup.retry_failed and earlier.result().nfail > 0
+        self.events.extend(earlier.events)
+        failed = (entry.record.outcome.error for entry in standing_entries(self.events))
+        retry = self.setup.retry_failed and any(error is not None for error in failed)
         state = None if retry else replayed(self.setup, self.events)
         if state is not None:
             return state
-        self._unwritten.append(Restart(retry, earlier.estimate))
-        self.events += self._unwritten
-        if not retry and earlier.ending is not None:
+        self._recorder.restart(Restart(retry, earlier.estimate))
+        if not retry and earlier.ending is not None and is_complete(self.events):
             self._final_errors = len(self.events), earlier.errors
-            # A method that has converged is not made to pay for doing so again.
+            # A method that has ended by its own rule is not made to pay for doing so again.
             if earlier.ending.status in (Status.CONVERGED, Status.STALLED):
                 self._ending = earlier.ending
-        state = replayed(self.setup, self.events)
-        assert state is not None
+        state = restarted(self.setup, self.events)
         state.advance()
         return state
 
     @property
     def done(self) -> bool:
         return self._ending is not None
+
+    @property
+    def events(self) -> list[Event]:
+        return self._recorder.events
 
     @property
     def nfev(self) -> int:
@@ -140,7 +149,7 @@ class Driver:
         if not self.state.in_batches:
             self.take(len(new), fill=True)
         elif new:
-            self._record([Ask(trial.x, trial.number, trial.batch, False) for trial in new])
+            self._recorder.record([Ask(t.x, t.number, t.batch, False) for t in new])
             for trial in new:
                 trial.handed_out = True
 
@@ -162,7 +171,7 @@ class Driver:
             events.append(Ask(trial.x, trial.number, trial.batch, True))
         if events:
             # Only points that leave this process must outlast the machine.
-            self._record(events, sync=fill)
+            self._recorder.record(events, sync=fill)
             self._check_method()
         return trials
 
@@ -192,15 +201,10 @@ class Driver:
 
     def close(self) -> None:
         """Write into the journal how the run ended, if it has, and let go of the journal."""
-        ending, journal = self._ending, self.journal
         try:
-            if journal and ending and ending.status is not Status.INTERRUPTED:
+            if self.journal is not None and (ending := self._normal_ending) is not None:
                 self.state.file_told()
-                line = ending_line(ending, self._estimator(), self._errors())
-                if line != journal.last_line:
-                    self._write([line])
-                elif journal.needs_mending:
-                    journal.append([])
+                self._recorder.end(ending, self._estimator(), self._errors())
         finally:
             self.release()
 
@@ -216,12 +220,8 @@ class Driver:
 
     def transcript(self) -> bytes:
         """The run so far, as the text of a journal."""
-        lines = [as_line(header_of(self.setup)), *map(event_line, self.events)]
-        if self._ending is not None and self._ending.status is not Status.INTERRUPTED:
-            lines.append(ending_line(self._ending, self._estimator(), self._errors()))
-        elif self.events and not isinstance(self.events[-1], Restart):
-            lines[-1] = event_line(self.events[-1], self._estimator())
-        return "\n".join(lines).encode()
+        answer = self._normal_ending, self._estimator(), self._errors()
+        return self._recorder.transcript(header_of(self.setup), *answer)
 
     def result(self) -> Result:
         if self.done:
@@ -248,6 +248,10 @@ class Driver:
             vars(error)["result"] = result
             raise
 
+    @property
+    def _normal_ending(self) -> Ending | None:
+        return None if self._ending and self._ending.status is Status.INTERRUPTED else self._ending
+
     def _result_of(self, estimate: Estimated | None, errors: Uncertainty | None) -> Result:
         setup, ledger = self.setup, self.state.ledger
         ending = self._ending or Ending(Status.RUNNING, "the run has not ended", False)
@@ -267,7 +271,11 @@ class Driver:
         return fit_errors(self.state, self.best)
 
     def _entered(self, entry: Entry) -> None:
-        self._record([entry])
+        estimate = None
+        try:
+            estimate = None if self.journal is None else self._estimator()
+        finally:  # The evaluation is kept, whatever becomes of the method.
+            self._recorder.record([entry], estimate)
         self._move_on()
         self.check_time()
 
@@ -276,7 +284,7 @@ class Driver:
         if not self.done and not self.state.open:
             self.state.advance()
             self._check_goals()
-        if self.state.ending is None or not self.state.ending.success:
+        if self.state.ending in (None, NO_NEW_POINT):
             self._check_budget()
         self._check_method()
 
@@ -300,18 +308,3 @@ class Driver:
 
     def _check_method(self) -> None:
         self._ending = self._ending or self.state.ending
-
-    def _record(self, events: Sequence[Event], sync: bool = True) -> None:
-        self.events += events
-        if self.journal is None:
-            return
-        lines = [event_line(event) for event in events]
-        estimate = self._estimator() if isinstance(events[-1], Entry) else None
-        if estimate is not None and (stated := estimate_fields(estimate)) != self._written_estimate:
-            lines[-1], self._written_estimate = event_line(events[-1], estimate), stated
-        self._write(lines, sync)
-
-    def _write(self, lines: Sequence[str], sync: bool = True) -> None:
-        assert self.journal is not None
-        self.journal.append([*map(event_line, self._unwritten), *lines], sync)
-        self._unwritten = []

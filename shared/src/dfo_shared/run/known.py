@@ -150,14 +150,14 @@ def _read_rows(g: Any, h: Any, count: int, read: Reader) -> list[Array]:
             InPython(": to leave them out, give (points, values)"),
         )
     tables = []
-    equal = [constraint.is_equality for constraint in read.constraints]
-    for given, what, own, separate in (
-        (g, "constraints", read.n_constraints, any(not mask.all() for mask in equal)),
-        (h, "equalities", read.n_equalities, any(mask.any() for mask in equal)),
+    separate = np.array([form.least_rows for form in read.constraints]).reshape(-1, 2).sum(axis=0)
+    for given, what, own, more in (
+        (g, "constraints", read.n_constraints, separate[0]),
+        (h, "equalities", read.n_equalities, separate[1]),
     ):
         rows = np.empty((count, 0)) if given is None else _as_table(given, what, count)
-        most = math.inf if separate else own
-        if rows.ndim != 2 or len(rows) != count or not own <= rows.shape[1] <= most:
+        most = math.inf if more else own
+        if rows.ndim != 2 or len(rows) != count or not own + more <= rows.shape[1] <= most:
             raise ArgumentError(
                 _KNOWN,
                 f" has {count} values and {what} of shape {rows.shape}: "

@@ -21,8 +21,13 @@ def replayed(setup: Setup, events: Sequence[Event]) -> State | None:
     """The state after `events`. None if the method goes another way, as on another machine."""
     restarts = (index + 1 for index, event in enumerate(events) if isinstance(event, Restart))
     first = max(restarts, default=0)
-    state = State(replace(setup, seed=copy_of(setup.seed)), events[:first])
+    state = restarted(setup, events[:first])
     return state if all(_follows(state, event) for event in events[first:]) else None
+
+
+def restarted(setup: Setup, earlier: Sequence[Event]) -> State:
+    """The method at its start, with the `earlier` evaluations as data."""
+    return State(replace(setup, seed=copy_of(setup.seed)), earlier)
 
 
 def _follows(state: State, event: Event) -> bool:

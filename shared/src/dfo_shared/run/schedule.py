@@ -19,6 +19,8 @@ _MAIN_PATIENCE, _LATTICE_PATIENCE, _SPARE_PATIENCE = 1000, 20, 100
 # A worker stays free after this many new spare strands in a row have had no point for it.
 _EMPTY_STRANDS = 8
 
+NO_NEW_POINT = Ending(Status.STALLED, "the method finds no new point to evaluate", False)
+
 
 @dataclass(eq=False)
 class _Strand:
@@ -85,7 +87,7 @@ class Schedule:
             self.ending = Ending(Status.CONVERGED if success else Status.STALLED, message, success)
             return False
         if lattice is None and not self._trials.out:
-            self.ending = Ending(Status.STALLED, "the method finds no new point to evaluate", False)
+            self.ending = NO_NEW_POINT
         return False
 
     def next(self) -> Trial | None:

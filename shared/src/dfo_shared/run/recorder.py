@@ -1,0 +1,68 @@
+"""A run's events as they happen: kept in memory, and written to its journal if it has one."""
+
+from collections.abc import Sequence
+
+from dfo_shared.journal.events import Event, Restart
+from dfo_shared.journal.fields import Fields, as_line
+from dfo_shared.journal.file import Journal
+from dfo_shared.journal.format import ending_line, estimate_fields, event_line
+from dfo_shared.problem.covariance import Uncertainty
+from dfo_shared.problem.goal import Estimated
+from dfo_shared.problem.result import Ending
+
+
+class Recorder:
+    def __init__(self, journal: Journal | None) -> None:
+        self.journal = journal
+        self.events: list[Event] = []
+        self._unwritten: list[Event] = []
+        self._estimate: Fields = {}
+
+    def restart(self, restart: Restart) -> None:
+        """It is written only with the next line, so that a finished run's file stays as it is."""
+        self.events.append(restart)
+        self._unwritten.append(restart)
+
+    def prepare(self) -> None:
+        """Make sure that the journal can be added to, before an evaluation is paid for."""
+        self._write([])
+
+    def record(
+        self, events: Sequence[Event], estimate: Estimated | None = None, sync: bool = True
+    ) -> None:
+        """`estimate` is a noisy run's answer after the events."""
+        self.events += events
+        if self.journal is None:
+            return
+        stated = estimate_fields(estimate)
+        news = None if stated == self._estimate else estimate
+        self._write([*map(event_line, events[:-1]), event_line(events[-1], news)], sync)
+        self._estimate = stated or self._estimate
+
+    def end(self, ending: Ending, estimate: Estimated | None, errors: Uncertainty | None) -> None:
+        if self.journal is None:
+            return
+        if (line := ending_line(ending, estimate, errors)) != self.journal.last_line:
+            self._write([line])
+        elif self.journal.needs_mending:
+            self.journal.append([])
+
+    def transcript(
+        self,
+        header: Fields,
+        ending: Ending | None,
+        estimate: Estimated | None,
+        errors: Uncertainty | None,
+    ) -> bytes:
+        """The run so far, as the text of a journal."""
+        lines = [as_line(header), *map(event_line, self.events)]
+        if ending is not None:
+            lines.append(ending_line(ending, estimate, errors))
+        elif self.events:
+            lines[-1] = event_line(self.events[-1], estimate)
+        return "\n".join(lines).encode()
+
+    def _write(self, lines: Sequence[str], sync: bool = True) -> None:
+        if self.journal is not None:
+            self.journal.append([*map(event_line, self._unwritten), *lines], sync)
+            self._unwritten = []
