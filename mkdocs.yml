@@ -15,6 +15,8 @@ nav:
   - Choosing a method: choosing.md
   - Guide:
       - Running a minimisation: running.md
+      - Fits, constraints, integers and noise: problems.md
+      - Ask and tell: ask-and-tell.md
       - What every run promises: promises.md
       - Moving from SciPy: scipy.md
       - The command: command.md
