@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.optimize import rosen
 
 from dfo_shared.kernels.taylor import remainder_correlation, restricted_fit
-from dfo_shared.local.hidden import separating_plane
 from dfo_shared.local.polish import Polisher
-from dfo_shared.method import Method, Stop
-from dfo_shared.models.taylor import fit_quadratic
+from dfo_shared.local.walls import separating_plane
+from dfo_shared.method import Method, Search, Stop
+from dfo_shared.models.taylor import fit_taylor
 from dfo_shared.models.warp import WARPS
 from dfo_shared.options import MethodOptions
 from dfo_shared.run.solver import Solver
@@ -22,17 +22,20 @@ def polished(fun, starts, before=None, radius=0.1, **options):
     """Descend in the unit cube from each start: its minimum, its cost, and the whole result."""
     found, costs = [], []
 
-    def search(space, options):
+    def search(space, polisher):
         if before is not None:
             yield before
-        polisher = Polisher(space, options.tol)
         for start in starts:
             paid = len(space.archive)
             found.append((yield from polisher.descend(np.array(start, dtype=float), radius)))
             costs.append(len(space.archive) - paid)
         return Stop("done")
 
-    solver = Solver(Method(name="polish", options=MethodOptions, search=search))
+    def start(space, options):
+        polisher = Polisher(space, options.tol)
+        return Search(search(space, polisher), polisher.assist)
+
+    solver = Solver(Method(name="polish", options=MethodOptions, search=start))
     result = solver.minimize(fun, [(0, 1)] * len(starts[0]), max_evals=2000, options=options)
     return found, costs, result
 
@@ -58,9 +61,9 @@ def test_the_model_recovers_a_quadratic(seed, dim):
     gradient, half = rng.normal(size=dim), rng.normal(size=(dim, dim))
     offsets = rng.normal(size=((dim + 1) * (dim + 2), dim))
     rises = offsets @ gradient + ((offsets @ half) * offsets).sum(axis=1)
-    model = fit_quadratic(offsets, rises, [1e4])
-    np.testing.assert_allclose(model.gradient, gradient, atol=1e-5)
-    np.testing.assert_allclose(model.hessian, half + half.T, atol=1e-5)
+    model = fit_taylor(offsets, rises[:, None], [1e4])
+    np.testing.assert_allclose(model.gradients[0], gradient, atol=1e-5)
+    np.testing.assert_allclose(model.hessians[0], half + half.T, atol=1e-5)
 
 
 def test_far_points_do_not_spoil_the_gradient_as_they_do_in_least_squares():
@@ -69,7 +72,9 @@ def test_far_points_do_not_spoil_the_gradient_as_they_do_in_least_squares():
     rises = np.exp(offsets[:, 0]) - 1 + np.sin(2 * offsets[:, 1])
     terms = np.c_[offsets, offsets**2, offsets.prod(axis=1)]
     assert np.abs(np.linalg.lstsq(terms, rises, rcond=None)[0][:2] - [1, 2]).max() > 0.1
-    assert fit_quadratic(offsets, rises, [1, 2]).gradient == pytest.approx([1, 2], abs=1e-5)
+    assert fit_taylor(offsets, rises[:, None], [1, 2]).gradients[0] == pytest.approx(
+        [1, 2], abs=1e-5
+    )
 
 
 def test_a_curved_valley_is_followed_to_its_end():
@@ -154,9 +159,9 @@ def test_noise_ends_a_descent_long_before_the_tolerance():
 def test_the_model_finds_the_warp_under_which_a_function_is_quadratic():
     offsets = np.random.default_rng(0).normal(size=(14, 2))
     quadratic = (offsets @ [0.2, -0.1] + np.sum(offsets**2, axis=1)) / 10
-    model = fit_quadratic(offsets, np.expm1(3 * quadratic) / 3, [100], WARPS)
+    model = fit_taylor(offsets, np.expm1(3 * quadratic)[:, None] / 3, [100], WARPS)
     assert model.warp == (3, 0)
-    np.testing.assert_allclose(model.hessian, 0.2 * np.eye(2), atol=1e-4)
+    np.testing.assert_allclose(model.hessians[0], 0.2 * np.eye(2), atol=1e-4)
 
 
 @given(st.integers(0, 10**6), st.floats(1, 100))
@@ -207,8 +212,8 @@ def test_the_restricted_fit_equals_least_squares(seed, dim, far):
     solution, squares, volume = naive(12)
     if far:
         squares, volume = squares - naive(far)[1], volume - naive(far)[2]
-    expected = (12 - (far or dim)) * np.log(squares) + volume + 2 * np.log(deviations[far:]).sum()
-    gradients, residuals, deviances = restricted_fit(white, deviations, dim, far)
+    gradients, residuals, misfits, log_volume = restricted_fit(white, deviations, dim, far)
     np.testing.assert_allclose(gradients, solution, atol=1e-9)
     np.testing.assert_allclose(residuals, white[dim:] - solution @ white[:dim], atol=1e-9)
-    np.testing.assert_allclose(deviances, expected, atol=1e-7)
+    np.testing.assert_allclose(misfits, squares, atol=1e-9)
+    assert log_volume == pytest.approx(volume / 2 + np.log(deviations[far:]).sum(), abs=1e-7)

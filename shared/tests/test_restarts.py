@@ -10,7 +10,7 @@ from dfo_shared.restarts.axes import is_additive, search_axes
 from dfo_shared.restarts.funnel import Funnel
 from dfo_shared.restarts.gaps import gap
 from dfo_shared.restarts.trend import follow_trend
-from dfo_shared.restarts.turns import Move, Turns
+from dfo_shared.restarts.turns import Restart, Turns
 from dfo_shared.run.solver import Solver
 
 STAR = 0.5 + 0.25 * np.vstack([np.eye(3), np.zeros(3), -np.eye(3)])
@@ -106,8 +106,9 @@ def test_moves_share_the_evaluations_as_the_ripples_say(fun, ratio):
 
         polisher = Polisher(space)
         yield from polisher.descend(np.full(2, 0.3), 0.01)
-        moves = [Move(lambda: move("far", 3), 4, 1), Move(lambda: move("near", 9), 1, 4)]
+        moves = [Restart(lambda: move("far", 3), 4, 1), Restart(lambda: move("near", 9), 1, 4)]
         turns = Turns(space, polisher, moves)
+        yield from turns.look_for_ripples()
         while True:
             yield from turns.take()
 

@@ -5,8 +5,9 @@ import pytest
 from scipy.interpolate import RBFInterpolator
 from scipy.optimize import approx_fprime
 
+from dfo_shared.models.quadratics import Hint, Nodes
 from nowpac_rbf import Options
-from nowpac_rbf.hybrid import hybrid_model
+from nowpac_rbf.hybrid import HYBRID
 from nowpac_rbf.quadratics import frobenius_model
 from nowpac_rbf.rbf import Basis, RadialModel
 
@@ -106,7 +107,8 @@ def test_a_node_that_would_wreck_the_conditioning_is_left_out():
 
 
 def hybrid(nodes, fun, room=np.inf):
-    return hybrid_model(nodes[1:], fun(nodes[1:]), fun(nodes)[0], np.eye(3), np.full(3, room))
+    changes = fun(nodes[1:]) - fun(nodes)[0]
+    return HYBRID(Nodes(nodes[1:], changes, np.eye(3), np.full(3, room)), Hint(1.0, np.eye(3)))
 
 
 def test_the_hybrid_model_recovers_a_quadratic():

@@ -8,6 +8,8 @@ from dfo_shared.arrays import Array, Indices
 from dfo_shared.problem.ranking import Rank, Tolerance, rank, violation
 
 _FIRST_CAPACITY = 16
+# Above any value; and above the logarithm of any float, in size.
+_INFEASIBLE, _LOG_RANGE = 1e300, 750.0
 _DEFAULT_TOLERANCE = Tolerance()
 
 
@@ -102,6 +104,14 @@ class Archive:
     def ordered(self, rows: Indices) -> Indices:
         """The rows, best first. Of equal ones, the first given comes first."""
         return rows[np.lexsort((self.values[rows], self.violations[rows]))]
+
+    def scores(self, rows: Indices | slice = slice(None)) -> Array:
+        """Numbers in the order of the rows' ranks, NaN for a failure. Only that order counts."""
+        values, violations = self.values[rows], self.violations[rows]
+        if not self.inequalities.shape[1] + self.equalities.shape[1]:
+            return values
+        infeasible = _INFEASIBLE * (_LOG_RANGE + np.log(np.where(violations > 0, violations, 1)))
+        return np.where(violations > 0, infeasible + 0 * values, np.minimum(values, _INFEASIBLE))
 
     def best_row(self, rows: Indices | None = None) -> int:
         """The best of some rows, or of all."""

@@ -79,6 +79,11 @@ class Space:
     def dim(self) -> int:
         return len(self.lower)
 
+    @property
+    def has_columns(self) -> bool:
+        """Whether an evaluation gives more than one value to model."""
+        return self.constrained or self.is_fit
+
 
 class Stop(NamedTuple):
     """Why a method ended by its own rule."""

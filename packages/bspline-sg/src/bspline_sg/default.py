@@ -8,4 +8,4 @@ from dfo_shared.restarts.boxes import Boxes
 
 def default_search(space: Space, options: Options) -> Search:
     explorer = Explorer(space, options)
-    return Search(Boxes(space, options, explorer).run(), surrogate=explorer.surrogate)
+    return Boxes(space, options, explorer).search(explorer.surrogate)

@@ -11,7 +11,7 @@ from bspline_sg.grid import SparseGrid, in_box, regular_size, spaced
 from bspline_sg.hierarchization import MAX_DENSE
 from bspline_sg.interpolant import Interpolant
 from bspline_sg.options import Options
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.hyperbolic_cross import RankedCross
 from dfo_shared.method import Steps
 from dfo_shared.models.values import tamed
@@ -41,6 +41,8 @@ class Refinement:
         self.bounds, self._options = bounds, options
         self.points = in_box(start.points, bounds)
         self.values: Array = np.empty(0)
+        self.rows: Indices = np.empty(0, np.intp)
+        """Each point's row in the archive."""
         self.full = False
         """Whether the finest level leaves no point to add."""
         max_level = finest_level(options, np.ptp(bounds, axis=1).min())
@@ -53,22 +55,23 @@ class Refinement:
 
     def begin(self) -> Steps[None]:
         """Evaluate the starting grid."""
-        self.values = (yield self.points).values
+        self.rows, _, self.values = yield self.points
 
-    def grow(self, size: int, riders: Array | None = None) -> Steps[None]:
+    def grow(self, size: int, scores: Array | None = None) -> Steps[None]:
         """Refine the points of best quality, until about `size` points are new.
 
-        `riders` are other points, which are evaluated at the head of the same batch.
+        The points are ranked by their `scores`, or else by their values.
         """
-        riders = self.points[:0] if riders is None else riders
+        scores = self.values if scores is None else scores
         count = ceil(max(size, 0) / (2 * len(self.bounds)))
-        shares = self._cross.refine(self.values[self._ranked :], count)
+        shares = self._cross.refine(scores[self._ranked :], count)
         self._ranked, self.full = len(self), self.full or len(shares) < count
         points = in_box(spaced(shares, self._options.spacing), self.bounds)
-        if len(riders) + len(points):
-            values = (yield np.vstack([riders, points])).values
+        if len(points):
+            rows, _, values = yield points
             self.points = np.vstack([self.points, points])
-            self.values = np.append(self.values, values[len(riders) :])
+            self.values = np.append(self.values, values)
+            self.rows = np.append(self.rows, rows)
 
     def fit(self, values: Array) -> Interpolant:
         """Interpolate finite `values` on the grid, stretched to the whole unit cube."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dfo_shared.archive import Archive
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.empty_spheres import nearest_distances
 from dogs_z.spline import Spline
 
@@ -36,20 +36,32 @@ class Dataset:
         """The points that need no further evaluation."""
         return np.concatenate([self.evaluated, self.pending])
 
-    def absorb(self, archive: Archive, spacing: float = 0.0) -> None:
-        """Take the archive's new points, best first, but none within `spacing` of one taken."""
-        start = self._absorbed
-        for row in start + np.argsort(archive.values[start:], kind="stable"):
+    def absorb(self, archive: Archive) -> None:
+        """Take the archive's new points, best first, in place of those pending."""
+        self.take(archive, archive.ordered(np.arange(self._absorbed, len(archive))))
+        for x in self.pending:
+            self.mark_evaluated(x)
+        self.pending, self._absorbed = self.pending[:0], len(archive)
+
+    def take(
+        self, archive: Archive, rows: Indices, spacing: float = 0.0, most: float = np.inf
+    ) -> None:
+        """Add up to `most` of these rows in their order, but none within `spacing` of one taken."""
+        before = len(self.evaluated)
+        for row in rows:
             x = archive.points[row]
-            if not spacing or self.distances(x[None], self.evaluated)[0] > spacing:
+            if self.distances(x[None], self.evaluated)[0] > spacing:
                 self.spline.add(x * self.widths, row)
                 self.evaluated = np.concatenate([self.evaluated, x[None]])
-        # A pending point that is not new rounds to an old one in the user's units.
-        new = archive.points[start:]
-        old = self.pending[self.distances(self.pending, new) > _SAME]
-        self.evaluated, self.pending = np.concatenate([self.evaluated, old]), self.pending[:0]
-        self.support = self.support[self.distances(self.support, np.vstack([new, old])) > _SAME]
-        self._absorbed = len(archive)
+            if len(self.evaluated) - before >= most:
+                break
+        self.support = self.support[self.distances(self.support, self.evaluated[before:]) > _SAME]
+
+    def mark_evaluated(self, x: Array) -> None:
+        """A point that was asked for needs no evaluation, even if another was made in its place."""
+        if not self.is_among(x, self.evaluated):
+            self.evaluated = np.concatenate([self.evaluated, x[None]])
+            self.support = self.support[self.distances(self.support, x[None]) > _SAME]
 
     def add_support(self, x: Array) -> None:
         self.support = np.concatenate([self.support, x[None]])

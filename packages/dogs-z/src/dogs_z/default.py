@@ -5,11 +5,16 @@ import itertools
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dfo_shared.archive import Point
-from dfo_shared.arrays import Array
-from dfo_shared.local.polish import Polisher
+from dfo_shared.arrays import Array, Indices
+from dfo_shared.local.polish import Minimum
 from dfo_shared.method import Search, Space, Steps, Stop
-from dfo_shared.restarts.turns import Move, Turns, far_move
+from dfo_shared.models.combination import combined_minima
+from dfo_shared.problem.surrogate import Model
+from dfo_shared.restarts.gaps import unexplored
+from dfo_shared.restarts.search import FIRST_RADIUS, Restarts
+from dfo_shared.restarts.tracking import rows_of
+from dfo_shared.restarts.turns import Restart, far_restart
+from dogs_z.columns import Splines
 from dogs_z.grid import Grid
 from dogs_z.iteration import Kind, step_on_grid, trust_restricted
 from dogs_z.landscape import Landscape
@@ -29,106 +34,146 @@ _FINEST_SPACING = 2.0**-14
 _SUPPORT_PER_STEP = 3
 _MAX_SETBACKS = 3
 # Evaluations without a new best value, per variable, that end a turn of Algorithm 2.
-_PATIENCE = 1
-_RUGGED_PATIENCE = 6
-_RADIUS = 0.2
-_SMALLEST_RADIUS = 0.02
+_PATIENCE, _RUGGED_PATIENCE = 1, 6
+# Algorithm 2's shares of the evaluations, without ripples and with them; and the same where
+# residuals or constraints are modelled.
+_SHARES, _SHARES_ON_COLUMNS = (0.4, 1.5), (1.5, 1.5)
+_SMALLEST_RADIUS, _MODEL_RADIUS = 0.02, 0.1
+# A minimum of the splines this near a known point says nothing new.
+_TOO_NEAR = 0.015
+_ROOM_SAMPLES = 1000
 
 
 def default_search(space: Space, options: Options) -> Search:
-    loop = Tuned(space, options)
-    return Search(loop.run(), surrogate=lambda: Surrogate.through(space.archive, loop.widths))
+    return Tuned(space, options).search()
 
 
 class Tuned:
-    """The default's loop and its state."""
+    """The default's restarts and their state."""
 
     def __init__(self, space: Space, options: Options) -> None:
         self.space, self.options = space, options
         self.landscape = Landscape(space, options.learn_scales, thin=options.polish)
-        self.polisher = Polisher(space, options.tol)
+        self.restarts = Restarts(space, options)
         self.starts = Scattered(space.rng, _STARTS)
         depths = _DEPTHS if options.polish else _UNPOLISHED_DEPTHS
-        self.depths = itertools.cycle(depths if space.target is None else (*depths, None))
+        has_target = space.target is not None and not space.has_columns
+        self.depths = itertools.cycle((*depths, None) if has_target else depths)
 
-    @property
-    def widths(self) -> Array:
-        return self.landscape.data.widths
+    def search(self) -> Search:
+        space = self.space
 
-    def run(self) -> Steps[Stop]:
-        space, archive = self.space, self.space.archive
+        def surrogate() -> Model:
+            return Surrogate.through(space.archive, self.landscape.data.widths)
+
+        if not self.options.polish:
+            return Search(self._unpolished(), self._spare, surrogate)
+        shares = _SHARES_ON_COLUMNS if space.has_columns else _SHARES
+        own = [far_restart(self._scout, space.dim), Restart(self._explore, *shares, is_near=True)]
+        return self.restarts.search(self._begin(), own, surrogate, self._has_room)
+
+    def _first_value(self) -> Steps[None]:
+        space = self.space
         # With only the corners in S, e is largest at the centre.
         yield (np.full(space.dim, 0.5) if space.x0 is None else space.x0)[None]
-        while np.isnan(archive.values).all() and self._has_room():
-            yield self._voids()
-        turn = self._algorithm_2
-        if self.options.polish:
-            yield from self.polisher.descend(archive.best().x, _RADIUS)
-            moves = [far_move(self._scout, space.dim), Move(self._explore, 0.4, 1.5, is_near=True)]
-            turn = Turns(space, self.polisher, moves).take
+        while np.isnan(space.archive.values).all() and self._has_room():
+            yield voids(self._updated(), 1, space.rng)
+
+    def _begin(self) -> Steps[None]:
+        yield from self._first_value()
+        yield from self.restarts.descend_from(np.arange(len(self.space.archive)), FIRST_RADIUS)
+
+    def _unpolished(self) -> Steps[Stop]:
+        yield from self._first_value()
         while self._has_room():
-            yield from turn()
+            yield from self._iterate()
         return Stop("every part of the box is within `tol` of an evaluated point")
 
-    def _scout(self) -> Steps[None]:
-        """Descend from a void."""
-        points = self._voids()
-        yield from self.polisher.descend(Point.best_of(points, (yield points).values).x, _RADIUS)
+    def _spare(self) -> Steps[object]:
+        return self._iterate() if len(self.space.archive) else self._random()
 
-    def _explore(self) -> Steps[None]:
-        """Run Algorithm 2, and descend from one of its points that lies in a new basin."""
-        archive, first = self.space.archive, len(self.space.archive)
-        yield from self._algorithm_2()
-        if len(archive) > first:
-            start = in_new_basin(self._updated(), archive.points, np.arange(first, len(archive)))
-            yield from self.polisher.descend(start, self._radius(start))
+    def _random(self) -> Steps[None]:
+        yield self.space.rng.random((1, self.space.dim))
+
+    def _scout(self) -> Steps[Minimum]:
+        """Descend from a void."""
+        start = voids(self._updated(), 1, self.space.rng)[0]
+        return (yield from self.restarts.descents.descend(start, FIRST_RADIUS))
+
+    def _explore(self) -> Steps[Minimum | None]:
+        """Run Algorithm 2, and descend from the splines' minimum or from a point in a new basin."""
+        space, descents = self.space, self.restarts.descents
+        rows = yield from rows_of(self._algorithm_2())
+        if space.has_columns and _COLUMNS:
+            splines = Splines(space, self._updated().data)
+            minima = combined_minima(splines, splines.table, space.lower, space.upper, space.rng)
+            if len(fresh := unexplored(space, minima, _TOO_NEAR)):
+                return (yield from descents.descend(fresh[0], _MODEL_RADIUS))
+        start = in_new_basin(self._updated(), space.archive.points, rows)
+        return (yield from descents.descend(start, self._radius(start)))
 
     def _algorithm_2(self) -> Steps[None]:
-        """Batches of its points, for as long as they bring new best values."""
-        space, landscape, idle = self.space, self.landscape, 0
-        while idle < space.dim * (_RUGGED_PATIENCE if landscape.is_rugged else _PATIENCE):
-            data = self._updated().data
-            for depth in itertools.islice(self.depths, space.batch_size):
-                data.add_pending(self._point(landscape.aimed(depth)))
-            best = space.archive.best().value
-            values = (yield data.pending).values
-            idle = idle // 2 if (values < best).any() else idle + len(values)
+        """Its points, for as long as they bring new best values."""
+        archive, landscape, idle = self.space.archive, self.landscape, 0
+        while idle < self.space.dim * (_RUGGED_PATIENCE if landscape.is_rugged else _PATIENCE):
+            before = archive.best().rank
+            rows = yield from self._iterate()
+            idle = idle // 2 if archive.rank(rows[0]) < before else idle + 1
+
+    def _iterate(self) -> Steps[Indices]:
+        """Evaluate the next point of Algorithm 2."""
+        landscape, depth = self._updated(), next(self.depths)
+        if self.space.has_columns and _COLUMNS and self.options.polish:
+            assert depth is not None
+            x = Splines(self.space, landscape.data).search(depth, self.space.rng)
+            point = self._grid_for(x).quantise(x)
+        else:
+            point = self._point(landscape.aimed(depth))
+        found = yield point[None]
+        landscape.update(found.rows)
+        landscape.data.mark_evaluated(point)
+        return found.rows
 
     def _point(self, function: WithTarget) -> Array:
-        """Iterate until a point needs evaluating. Each search starts on the coarse grid again."""
-        data, p, dim = self.landscape.data, self.landscape.p, self.space.dim
+        """Iterate until a point needs evaluating."""
+        data, p = self.landscape.data, self.landscape.p
         data.support_limit = len(data.support) + _SUPPORT_PER_STEP
         for _ in range(_SUPPORT_PER_STEP + _MAX_SETBACKS):
             x = minimise(function, p, data, self.starts)[0]
             x = trust_restricted(x, function.target, p, data)
-            grid = Grid.down_to(self.options.tol or _FINEST_SPACING, np.ones(dim), _FIRST_LEVEL)
-            while grid.level < grid.last_level and data.is_among(grid.quantise(x), data.chosen):
-                grid.level += 1
-            step = step_on_grid(x, function, p, data, grid, defer_support=True)
+            step = step_on_grid(x, function, p, data, self._grid_for(x), defer_support=True)
             if step.kind is Kind.INACTIVATED:
                 data.add_support(step.point)
             elif step.kind is Kind.REFINEMENT:
                 function = function.bolder()
             else:
                 return step.point
-        return self.space.rng.random(dim)
+        return self.space.rng.random(self.space.dim)
+
+    def _grid_for(self, x: Array) -> Grid:
+        """The coarsest grid on which `x` is a new point: each search starts coarse again."""
+        data = self.landscape.data
+        grid = Grid.down_to(self.options.tol or _FINEST_SPACING, np.ones(len(x)), _FIRST_LEVEL)
+        while grid.level < grid.last_level and data.is_among(grid.quantise(x), data.chosen):
+            grid.level += 1
+        return grid
 
     def _updated(self) -> Landscape:
         self.landscape.update()
         return self.landscape
 
-    def _voids(self) -> Array:
-        return voids(self._updated(), self.space.batch_size, self.space.rng)
-
     def _radius(self, start: Array) -> float:
         """Small enough that a descent does not step straight into a known basin."""
-        gaps = [np.sqrt(np.mean((minimum.x - start) ** 2)) for minimum in self.polisher.minima]
-        return float(np.clip(min(gaps, default=np.inf) / 2, _SMALLEST_RADIUS, _RADIUS))
+        gaps = [np.sqrt(np.mean((each.x - start) ** 2)) for each in self.restarts.descents.minima]
+        return float(np.clip(min(gaps, default=np.inf) / 2, _SMALLEST_RADIUS, FIRST_RADIUS))
 
     def _has_room(self) -> bool:
         """Whether a sample of the box has a point that is farther than `tol` from all evaluated."""
         space, tol = self.space, self.options.tol
         if tol is None or len(space.archive) * (2 * tol) ** space.dim < 1:
             return True
-        sample = space.rng.random((1000, space.dim))
+        sample = space.rng.random((_ROOM_SAMPLES, space.dim))
         return bool(cdist(sample, space.archive.points, "chebyshev").min(axis=1).max() > tol)
+
+
+_COLUMNS = True

@@ -20,7 +20,7 @@ def voids(landscape: Landscape, count: int, rng: np.random.Generator) -> Array:
     data, dim = landscape.data, len(landscape.data.widths)
     points = rng.random((_SAMPLES + count, dim))
     walls = _WALL * np.sqrt(dim) * (np.minimum(points, 1 - points) * data.widths).min(axis=1)
-    room = np.minimum(data.distances(points, data.evaluated), walls)
+    room = np.minimum(data.distances(points, data.chosen), walls)
     gaps = np.maximum(landscape.p(points * data.widths), 0) + _DEPTH
     chosen = []
     for _ in range(count):

@@ -1,20 +1,29 @@
-"""Pairs of constraints that hold one function between two limits."""
+"""Pairs of inequalities that hold one function between two limits."""
 
 import numpy as np
 
 from dfo_shared.arrays import Array
-from nowpac_rbf.region import TrustBall
+from dfo_shared.method import Stop
+
+_MIRRORED = 1e-9
 
 
-def band_widths(region: TrustBall) -> Array:
-    """For each constraint, the room between it and its mirror image; infinite if it has none.
+def band_widths(values: Array, nearby: Array) -> Array:
+    """For each inequality, the room between it and its mirror image; infinite if it has none.
 
-    A width of 0 is an equality.
+    `values` are the inequalities at one point, and `nearby` has a row for each of some others.
     """
-    values = region.values[1:]
-    changes = region.samples.table[region.nearest(2 * region.space.dim + 1)[0], 1:] - values
+    changes = nearby - values
     sizes, widths = np.abs(changes).max(axis=0, initial=0), np.full(len(values), np.inf)
     for column in np.flatnonzero(sizes):
-        mirrors = np.abs(changes + changes[:, [column]]).max(axis=0) < 1e-9 * sizes[column]
+        mirrors = np.abs(changes + changes[:, [column]]).max(axis=0) < _MIRRORED * sizes[column]
         widths[column] = (-values[column] - values[mirrors]).min(initial=np.inf)
     return widths
+
+
+def refuse_closed_band(values: Array, nearby: Array) -> Stop | None:
+    """A band of no width can be met only by luck."""
+    if not len(pair := np.flatnonzero(band_widths(values, nearby) == 0)):
+        return None
+    advice = "give it as one, or allow a band around it"
+    return Stop(f"constraints {pair.tolist()} make an equality: {advice}", success=False)

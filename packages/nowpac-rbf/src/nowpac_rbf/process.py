@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dfo_shared.arrays import Array
-from nowpac_rbf.hybrid import Prior
+from dfo_shared.kernels.radial import taylor_covariances
+from dfo_shared.models.priors import Prior
 from nowpac_rbf.quadratics import Quadratics
 
 # Weights of the separable terms and of the remainder.
@@ -46,7 +47,7 @@ def regress(nodes: Array, table: Array, counts: Array, deviations: Array) -> Pos
     values, errors = np.empty_like(table), np.empty_like(table)
     terms, hessians = np.empty((dim + 1, width)), np.empty((width, dim, dim))
     for separable, weight in _GUESSES:
-        prior = Prior.of(nodes, separable)
+        prior = Prior.of(nodes, taylor_covariances, separable)
         covariance = (prior.quadratic + weight * prior.remainder) / (1 + separable)
         levels, axes = np.linalg.eigh((roots * null).T @ covariance @ (roots * null))
         levels, modes = np.maximum(levels, 1e-14 * levels.max(initial=0)), null @ axes

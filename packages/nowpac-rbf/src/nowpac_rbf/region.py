@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfo_shared.arrays import Array, Indices
-from dfo_shared.local.hidden import separating_plane
+from dfo_shared.local.walls import separating_plane
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.values import usable
 from nowpac_rbf.subproblem import Limits, violation

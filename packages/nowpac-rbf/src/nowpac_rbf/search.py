@@ -3,7 +3,7 @@
 import numpy as np
 
 from dfo_shared.method import Method, Search, Space, Steps, Stop
-from nowpac_rbf.bands import band_widths
+from nowpac_rbf.bands import refuse_closed_band
 from nowpac_rbf.default import default_search
 from nowpac_rbf.ending import is_flat, is_held_by_failures, leave_plateau, steepest_slope
 from nowpac_rbf.nodes import Nodes, check_size
@@ -80,9 +80,9 @@ def _run(samples: Samples, options: Options) -> Steps[Stop]:
     region = yield from first_region(samples, radius)
     if region is None:
         return Stop("no point near x0 could be evaluated", success=False)
-    if len(pair := np.flatnonzero(band_widths(region) == 0)):
-        equality = f"constraints {pair.tolist()} make an equality: allow a band around it"
-        return Stop(equality, success=False)
+    nearby = samples.table[region.nearest(2 * samples.space.dim + 1)[0], 1:]
+    if (refusal := refuse_closed_band(region.values[1:], nearby)) is not None:
+        return refusal
 
     while True:
         start, restoring = region.x.copy(), not samples.is_feasible(region.centre)

@@ -27,6 +27,9 @@ class Convergence:
         self._space, self._tol = space, tol
         self.minima: list[Minimum] = []
 
+    def best(self) -> Point:
+        return self._space.archive.best()
+
     def descend(self, start: Array, reach: float, *, fussy: bool = False) -> Steps[Minimum]:
         """Descend with nodes `reach` away at first. If `fussy`, ripples end it with no minimum."""
         point = yield from evaluate(start)

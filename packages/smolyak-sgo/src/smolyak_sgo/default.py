@@ -10,5 +10,4 @@ from smolyak_sgo.sketches import Sketches
 
 
 def default_search(space: Space, options: Options, level: int) -> Search:
-    boxes = Boxes(space, options, Sketches(space, options, level))
-    return Search(boxes.run(), surrogate=partial(overview, space))
+    return Boxes(space, options, Sketches(space, options, level)).search(partial(overview, space))

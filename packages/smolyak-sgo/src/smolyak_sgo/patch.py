@@ -31,6 +31,7 @@ class Patch:
         self.grid = _hierarchy(box.dim, max_level)
         self.sampled = np.zeros(len(self.grid), dtype=bool)
         self.values = np.full(len(self.grid), np.nan)
+        self.archive_rows = np.zeros(len(self.grid), np.intp)
         self.surpluses = np.zeros(len(self.grid))
         self.predictions = np.zeros(len(self.grid))
 
@@ -45,16 +46,20 @@ class Patch:
     def sample(self, rows: Indices, ahead: Array | None = None) -> Steps[None]:
         """Evaluate some grid points and add their terms. Other points may go `ahead` of them."""
         points = self.points(rows) if ahead is None else np.vstack([ahead, self.points(rows)])
-        self.values[rows] = (yield points).values[len(points) - len(rows) :]
+        found, own = (yield points), slice(len(points) - len(rows), None)
+        self.values[rows], self.archive_rows[rows] = found.values[own], found.rows[own]
         self.sampled[rows] = True
         data = np.full(len(self.grid), np.nan)
         data[self.sampled] = _scaled(tamed(self.values[self.sampled]))
         self.surpluses, self.predictions = self.grid.interpolate(data)
 
-    def ranked(self, pool: Indices, grid_weight: float) -> Indices:
-        """Return `pool` in order of the consensus rank, w_grid r_grid + w_obj r_obj."""
-        # Rounded, so that noise in the last digits does not break a true tie.
-        r_obj = ranks(self.predictions[pool].round(12))
+    def ranked(self, pool: Indices, grid_weight: float, r_obj: Array | None = None) -> Indices:
+        """Return `pool` in order of the consensus rank, w_grid r_grid + w_obj r_obj.
+
+        Unless it is given, r_obj is the rank of each point's prediction.
+        """
+        if r_obj is None:  # Rounded, so that noise in the last digits does not break a true tie.
+            r_obj = ranks(self.predictions[pool].round(12))
         r_grid = ranks(self.grid.levels[pool])
         return pool[np.argsort(grid_weight * r_grid + (1 - grid_weight) * r_obj, kind="stable")]
 

@@ -1,12 +1,15 @@
 """The default's grids: each box is fitted only as well as its next move needs."""
 
-import math
-
 import numpy as np
 
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.method import Space, Steps
+from dfo_shared.models.combination import combined_minima
+from dfo_shared.models.table import Table
+from dfo_shared.models.values import ranks
+from dfo_shared.restarts.gaps import unexplored
 from smolyak_sgo.box import Box
+from smolyak_sgo.columns import Polynomials
 from smolyak_sgo.hierarchy import level_for
 from smolyak_sgo.options import Options
 from smolyak_sgo.patch import Patch
@@ -18,6 +21,9 @@ _WHOLE_SIZE = 200
 _GOOD_ENOUGH = 0.02
 # A minimum of the fit this near a sample, as a share of the box's radius, says nothing new.
 _TOO_NEAR = 0.03
+# Each time that the grid on the whole box grows: its rounds, and the minima evaluated.
+_GROW_ROUNDS, _GROW_MINIMA = 2, 2
+_COLUMNS = True
 
 
 class Sketches:
@@ -38,44 +44,54 @@ class Sketches:
         yield from self._sketch(patch, rounds=0)
         return patch.points(np.flatnonzero(patch.grid.levels <= 1))
 
-    def grow(self) -> Steps[None]:
-        """Add two rounds to the grid on the whole box."""
-        if self._whole.pool().size:
-            yield from self._sketch(self._whole, rounds=2, minima=2)
+    def grow(self) -> Steps[Array]:
+        """Add rounds to the grid on the whole box."""
+        if not self._whole.pool().size:
+            return np.empty((0, self._space.dim))
+        return (yield from self._sketch(self._whole, _GROW_ROUNDS, _GROW_MINIMA))
 
-    def survey(self, centre: Array, radius: float) -> Steps[None]:
+    def survey(self, centre: Array, radius: float) -> Steps[Array]:
         """Search a box with its initial grid alone."""
         return self._sketch(self._patch(centre, radius, self._level), rounds=0)
 
-    def contract(self, centre: Array, radius: float) -> Steps[None]:
+    def contract(self, centre: Array, radius: float) -> Steps[Array]:
         """Level 2 holds every quadratic, and one round a variable reaches every pair of them."""
         space = self._space
-        level = max(self._options.initial_level, 2, level_for(space.dim, 3 * space.batch_size))
+        level = max(self._options.initial_level, 2)
         return self._sketch(self._patch(centre, radius, min(self._level, level)), space.dim)
 
     def _patch(self, centre: Array, radius: float, level: int) -> Patch:
         return Patch(Box.around(centre, min(radius, 0.5)), level)
 
-    def _sketch(self, patch: Patch, rounds: int, minima: int = 1) -> Steps[None]:
-        """Refine by the consensus rank until the fit is good enough, then evaluate its minima."""
-        options = self._options
-        if initial := len(patch.pool(options.initial_level)):
-            yield from patch.sample(patch.pool()[: self._filled(initial)])
+    def _sketch(self, patch: Patch, rounds: int, minima: int = 1) -> Steps[Array]:
+        """Refine by the consensus rank until the fit is good enough; evaluate its new minima."""
+        space, options = self._space, self._options
+        if (initial := patch.pool(options.initial_level)).size:
+            yield from patch.sample(initial)
+            rounds *= not space.has_columns  # A level-1 model of each column is worth a try.
         for _ in range(rounds):
             if not (pool := patch.pool()).size:
                 break
-            rows = patch.ranked(pool, options.grid_weight)[: self._filled(2 * patch.box.dim)]
+            rows = self._ranked(patch, pool)[: 2 * space.dim]
             yield from patch.sample(rows)
             if np.abs(patch.surpluses[rows]).max() < _GOOD_ENOUGH:
                 break
-        points = patch.minima(quick=True)[:minima]
-        samples = patch.points(np.flatnonzero(patch.sampled))
-        gaps = np.abs(points[:, None] - samples).max(axis=2).min(axis=1)
-        points = points[gaps > max(_TOO_NEAR * patch.box.radius[0], options.tol or 0)]
-        if len(points):  # Idle workers take the best-ranked grid points.
-            idle = max(self._space.batch_size - len(points), 0)
-            yield from patch.sample(patch.ranked(patch.pool(), options.grid_weight)[:idle], points)
+        near = max(_TOO_NEAR * patch.box.radius[0], options.tol or 0)
+        points = unexplored(space, self._minima(patch), near)[:minima]
+        if len(points):
+            yield points
+        return points
 
-    def _filled(self, count: int) -> int:
-        """Round up to whole batches."""
-        return math.ceil(count / self._space.batch_size) * self._space.batch_size
+    def _ranked(self, patch: Patch, pool: Indices) -> Indices:
+        if not self._space.has_columns:
+            return patch.ranked(pool, self._options.grid_weight)
+        table = Table.of(self._space, patch.archive_rows[patch.sampled])
+        order = table.ordered(table.levels(Polynomials(patch, table)(patch.points(pool))))
+        return patch.ranked(pool, self._options.grid_weight, ranks(np.argsort(order)))
+
+    def _minima(self, patch: Patch) -> Array:
+        if not (self._space.has_columns and _COLUMNS):
+            return patch.minima(quick=True)
+        table, box = Table.of(self._space, patch.archive_rows[patch.sampled]), patch.box
+        model, rng = Polynomials(patch, table), self._space.rng
+        return combined_minima(model, table, box.lower, box.upper, rng, patch is self._whole)

@@ -1,7 +1,8 @@
-"""A quadratic minimised under quadratic constraints, in the unit ball and a box.
+"""A quadratic minimised under quadratic constraints, in the unit ball and a polytope.
 
 None of the quadratics need be convex. The method is a primal-dual interior point whose
-iterates stay strictly feasible, so the answer is a local minimum that breaks no constraint.
+iterates stay strictly within the inequalities, so the answer is a local minimum that breaks none.
+Equalities get a quadratic penalty that grows as the barrier falls (Fiacco and McCormick, 1968).
 """
 
 from typing import NamedTuple
@@ -18,6 +19,12 @@ _MAX_ITERATIONS = 200
 _DEEP_ENOUGH = -1e-2
 # Where the constraints cannot be met, this share of the possible gain is left to the objective.
 _LEEWAY = 0.05
+_LEAST_EXCESS = 1e-10
+# How far inside a box, and above the largest constraint, the first phase starts.
+_FIRST_INSET, _FIRST_SLACK = 0.01, 0.1
+
+AT_LIMIT = 1e-9
+"""A step that ends this near a linear limit is held back only by the barrier."""
 
 
 class Solution(NamedTuple):
@@ -27,24 +34,46 @@ class Solution(NamedTuple):
     multipliers: Array
     """One Lagrange multiplier for each constraint."""
     excess: float
-    """Zero, or the level to which the constraints had to be relaxed."""
+    """The level to which the constraints had to be relaxed: zero, but for rounding, if not."""
+
+
+class Polytope(NamedTuple):
+    """Linear limits that are never relaxed, normals @ s <= limits, and a point well inside them."""
+
+    normals: Array
+    limits: Array
+    inside: Array
 
 
 def solve_qcqp(
     values: Array, gradients: Array, hessians: Array, lower: Array, upper: Array
 ) -> Solution:
-    """Minimise q_0(s) subject to q_i(s) <= 0, |s| <= 1 and lower <= s <= upper.
+    """`solve_within` a box with lower <= 0 <= upper and lower < upper, whose sides may be open."""
+    dim = np.shape(gradients)[-1]
+    if np.shape(lower) != (dim,) or np.shape(upper) != (dim,):
+        raise ValueError(f"lower and upper must have shape ({dim},)")
+    lower, upper, reach = as_floats(lower), as_floats(upper), _FIRST_INSET / np.sqrt(dim)
+    inside = 0.5 * (np.maximum(lower, -reach) + np.minimum(upper, reach))
+    box = Polytope(np.vstack([np.eye(dim), -np.eye(dim)]), np.concatenate([upper, -lower]), inside)
+    step, multipliers, excess = solve_within(values, gradients, hessians, box)
+    # The barrier stops just short of an active bound.
+    step = np.where(step - lower < AT_LIMIT, lower, np.where(upper - step < AT_LIMIT, upper, step))
+    return Solution(step, multipliers, excess)
+
+
+def solve_within(
+    values: Array, gradients: Array, hessians: Array, polytope: Polytope, equalities: int = 0
+) -> Solution:
+    """Minimise q_0(s) subject to q_i(s) <= 0, or = 0 for the last few, in a polytope and |s| <= 1.
 
     Here q_i(s) = values[i] + gradients[i] @ s + s @ hessians[i] @ s / 2. Each should vary by
-    about 1 over the ball. If no point meets the constraints, the largest of them is made
-    nearly as small as it can be, and the objective is minimised at that level.
+    about 1 over the ball. If no point meets the inequalities, the largest of them is made nearly
+    as small as it can be. Subject to that, the equalities' sum of squares is, and then q_0.
 
     Parameters
     ----------
     values, gradients, hessians : arrays of shape (1 + m,), (1 + m, n) and (1 + m, n, n)
         The objective, then the constraints. The Hessians are symmetric.
-    lower, upper : arrays of shape (n,)
-        A box with lower <= 0 <= upper and lower < upper; its sides may be infinite.
     """
     values, gradients, hessians = as_floats(values), as_floats(gradients), as_floats(hessians)
     count, dim = gradients.shape
@@ -53,67 +82,51 @@ def solve_qcqp(
             f"values {values.shape} and hessians {hessians.shape} do not match "
             f"gradients {gradients.shape}"
         )
-    if np.shape(lower) != (dim,) or np.shape(upper) != (dim,):
-        raise ValueError(f"lower and upper must have shape ({dim},)")
-    lower, upper = np.maximum(lower, -2.0), np.minimum(upper, 2.0)
-    reach = 0.01 / np.sqrt(dim)
-    start = 0.5 * (np.maximum(lower, -reach) + np.minimum(upper, reach))
-
-    excess = 0.0
-    worst = _largest(values, gradients, hessians, start)
-    if worst > _DEEP_ENOUGH:
-        start = _deepest_point(values, gradients, hessians, lower, upper, start, worst)
-        least = _largest(values, gradients, hessians, start)
-        if least >= 0.0:
-            possible_gain = max(values[1:].max() - least, 0.0)
-            excess = least + _LEEWAY * min(possible_gain, least) + 1e-10 * (1.0 + least)
-    relaxed = values - excess
-    relaxed[0] = 0.0
-    step, multipliers = _interior_point(
-        relaxed, gradients, hessians, lower, upper, start, dim, -np.inf
-    )
-    # The barrier stops just short of an active bound.
-    step = np.where(step - lower < 1e-9, lower, np.where(upper - step < 1e-9, upper, step))
-    return Solution(step, multipliers, float(excess))
+    near = polytope.limits < 1
+    levels = np.concatenate([values, -polytope.limits[near]])
+    slopes = np.concatenate([gradients, polytope.normals[near]])
+    first, start, excess = count - equalities, as_floats(polytope.inside), 0.0
+    soft = values[1:first], gradients[1:first], hessians[1:first]
+    if (worst := _levels(*soft, start).max(initial=-np.inf)) > _DEEP_ENOUGH:
+        kept = np.r_[:first, count : len(levels)]
+        start = _deepest_point(levels[kept], slopes[kept], hessians[:first], start, worst)
+        if (least := _levels(*soft, start).max()) >= 0.0:
+            possible_gain = max(values[1:first].max() - least, 0.0)
+            excess = least + _LEEWAY * min(possible_gain, least) + _LEAST_EXCESS * (1.0 + least)
+    levels[1:first] -= excess
+    levels[0] = 0.0
+    step, multipliers = _interior_point(levels, slopes, hessians, first, start, dim, -np.inf)
+    if equalities:
+        missed = _levels(values[first:], gradients[first:], hessians[first:], step)
+        excess = max(excess, np.abs(missed).max())
+    return Solution(step, multipliers[: count - 1], float(excess))
 
 
-def _largest(values: Array, gradients: Array, hessians: Array, point: Array) -> float:
-    """The largest constraint at a point."""
-    levels = values[1:] + (gradients[1:] + 0.5 * (hessians[1:] @ point)) @ point
-    return float(levels.max(initial=-np.inf))
+def _levels(values: Array, gradients: Array, hessians: Array, point: Array) -> Array:
+    return values + (gradients + 0.5 * (hessians @ point)) @ point
 
 
 def _deepest_point(
-    values: Array,
-    gradients: Array,
-    hessians: Array,
-    lower: Array,
-    upper: Array,
-    start: Array,
-    worst: float,
+    values: Array, gradients: Array, hessians: Array, start: Array, worst: float
 ) -> Array:
-    """The first phase: minimise t subject to q_i(s) <= t, with t as one more variable."""
-    count, dim = gradients.shape
+    """The first phase: minimise t subject to q_i(s) <= t, with t as one more variable.
+
+    The rows past the last Hessian are the polytope's.
+    """
+    count, dim = len(hessians), gradients.shape[1]
     # t is measured from the worst value at the start, which may dwarf its range.
-    lifted_values = values - worst
+    lifted_values = values.copy()
+    lifted_values[:count] -= worst
     lifted_values[0] = 0.0
-    lifted_gradients = np.zeros((count, dim + 1))
+    lifted_gradients = np.zeros((len(values), dim + 1))
     lifted_gradients[1:, :dim] = gradients[1:]
-    lifted_gradients[:, dim] = -1.0
+    lifted_gradients[:count, dim] = -1.0
     lifted_gradients[0, dim] = 1.0
     lifted_hessians = np.zeros((count, dim + 1, dim + 1))
     lifted_hessians[1:, :dim, :dim] = hessians[1:]
-    point, _ = _interior_point(
-        lifted_values,
-        lifted_gradients,
-        lifted_hessians,
-        np.concatenate((lower, (-1e6,))),
-        np.concatenate((upper, (1e6,))),
-        np.concatenate((start, (0.1,))),
-        dim,
-        _DEEP_ENOUGH - worst,
-    )
-    return point[:dim]
+    start, enough = np.append(start, _FIRST_SLACK), _DEEP_ENOUGH - worst
+    lifted = lifted_values, lifted_gradients, lifted_hessians
+    return _interior_point(*lifted, count, start, dim, enough)[0][:dim]
 
 
 @kernel(fast=True)
@@ -132,8 +145,9 @@ def _evaluate(
         level = values[i]
         for j in range(dim):
             bend = 0.0
-            for k in range(dim):
-                bend += hessians[i, j, k] * point[k]
+            if i < len(hessians):
+                for k in range(dim):
+                    bend += hessians[i, j, k] * point[k]
             slopes[i, j] = gradients[i, j] + bend
             level += (gradients[i, j] + 0.5 * bend) * point[j]
         levels[i] = level
@@ -144,18 +158,17 @@ def _evaluate(
 
 
 @kernel
-def _barrier(levels: Array, point: Array, lower: Array, upper: Array, weight: float) -> float:
-    """The logarithmic barrier function, infinite outside the feasible set."""
+def _barrier(levels: Array, first: int, last: int, weight: float) -> float:
+    """The barrier function, infinite outside the inequalities. Rows first:last are equalities."""
     total = 0.0
     for i in range(1, len(levels)):
-        if not levels[i] < 0.0:
+        if first <= i < last:
+            total += 0.5 * levels[i] ** 2 / weight
+        elif not levels[i] < 0.0:
             return np.inf
-        total += np.log(-levels[i])
-    for j in range(len(point)):
-        if not lower[j] < point[j] < upper[j]:
-            return np.inf
-        total += np.log((point[j] - lower[j]) * (upper[j] - point[j]))
-    return float(levels[0] - weight * total)
+        else:
+            total -= weight * np.log(-levels[i])
+    return float(levels[0] + total)
 
 
 @kernel(fast=True)
@@ -201,47 +214,50 @@ def _interior_point(
     values: Array,
     gradients: Array,
     hessians: Array,
-    lower: Array,
-    upper: Array,
+    first: int,
     start: Array,
     ball: int,
     good_enough: float,
 ) -> tuple[Array, Array]:
-    """Follow the central path from a strictly feasible start; return the point and multipliers."""
-    count, dim = gradients.shape
+    """Follow the central path from a strictly feasible start; return the point and multipliers.
+
+    The rows from `first` to the last Hessian are equalities, and later ones are linear.
+    """
+    (count, dim), last = gradients.shape, len(hessians)
     point, trial = start.copy(), np.empty(dim)
     levels, slopes = np.empty(count + 1), np.empty((count + 1, dim))
     new_levels, new_slopes = np.empty(count + 1), np.empty((count + 1, dim))
     matrix, factor = np.empty((dim, dim)), np.empty((dim, dim))
     descent, step, arc = np.empty(dim), np.empty(dim), np.empty(dim)
-    duals, changes = np.ones(count + 1), np.empty(count + 1)
-    below, above = np.empty(dim), np.empty(dim)
+    duals, changes, stiffness = np.zeros(count + 1), np.empty(count + 1), np.empty(count + 1)
 
     weight, shift = _FIRST_BARRIER, 0.0
     _evaluate(values, gradients, hessians, point, ball, levels, slopes)
     for i in range(1, count + 1):
-        duals[i] = weight / max(-levels[i], 1e-300)
-    for j in range(dim):
-        below[j], above[j] = weight / (point[j] - lower[j]), weight / (upper[j] - point[j])
+        if not first <= i < last:
+            duals[i] = weight / max(-levels[i], 1e-300)
 
     for _ in range(_MAX_ITERATIONS):
         # Newton's system for the barrier function, with the duals eliminated.
         for j in range(dim):
-            gap_below, gap_above = point[j] - lower[j], upper[j] - point[j]
-            descent[j] = weight / gap_below - weight / gap_above - slopes[0, j]
+            descent[j] = -slopes[0, j]
             for k in range(j + 1):
                 matrix[j, k] = hessians[0, j, k]
-            matrix[j, j] += below[j] / gap_below + above[j] / gap_above
             if j < ball:
                 matrix[j, j] += duals[count]
         for i in range(1, count + 1):
-            slack = max(-levels[i], 1e-300)
+            if first <= i < last:
+                push, stiffness[i] = levels[i] / weight, 1.0 / weight
+            else:
+                slack = max(-levels[i], 1e-300)
+                push, stiffness[i] = weight / slack, duals[i] / slack
             for j in range(dim):
-                descent[j] -= weight / slack * slopes[i, j]
-                pull = duals[i] / slack * slopes[i, j]
-                for k in range(j + 1):
-                    matrix[j, k] += pull * slopes[i, k]
-                if i < count:
+                descent[j] -= push * slopes[i, j]
+                pull = stiffness[i] * slopes[i, j]
+                if pull != 0.0:
+                    for k in range(j + 1):
+                        matrix[j, k] += pull * slopes[i, k]
+                if i < last:
                     for k in range(j + 1):
                         matrix[j, k] += duals[i] * hessians[i, j, k]
         if _factor(matrix, 0.0, factor):
@@ -268,25 +284,24 @@ def _interior_point(
                 changes[i] -= slopes[i, j] * step[j]
                 bend += 0.5 * (new_slopes[i, j] - slopes[i, j]) * step[j]
             for j in range(dim):
-                arc[j] -= duals[i] / max(-levels[i], 1e-300) * bend * slopes[i, j]
+                arc[j] -= stiffness[i] * bend * slopes[i, j]
         _substitute(factor, arc)
 
-        merit, length, moved = _barrier(levels, point, lower, upper, weight), 1.0, False
+        merit, length, moved = _barrier(levels, first, last, weight), 1.0, False
         while length > 1e-10 and not moved:
             for j in range(dim):
                 trial[j] = point[j] + length * (step[j] + length * arc[j])
             _evaluate(values, gradients, hessians, trial, ball, new_levels, new_slopes)
-            moved = _barrier(new_levels, trial, lower, upper, weight) < merit - 1e-4 * length * gain
+            moved = _barrier(new_levels, first, last, weight) < merit - 1e-4 * length * gain
             for i in range(1, count + 1):
-                moved = moved and new_levels[i] < 0.005 * levels[i]
+                moved = moved and (first <= i < last or new_levels[i] < 0.005 * levels[i])
             length *= 0.5
+        for i in range(first, last):
+            duals[i] = (levels[i] - changes[i]) / weight
         if moved:
             for i in range(1, count + 1):
-                duals[i] = _next_dual(duals[i], -levels[i], changes[i], -new_levels[i], weight)
-            for j in range(dim):
-                low, high, old, new = lower[j], upper[j], point[j], trial[j]
-                below[j] = _next_dual(below[j], old - low, step[j], new - low, weight)
-                above[j] = _next_dual(above[j], high - old, -step[j], high - new, weight)
+                if not first <= i < last:
+                    duals[i] = _next_dual(duals[i], -levels[i], changes[i], -new_levels[i], weight)
             point, trial = trial, point
             levels, new_levels = new_levels, levels
             slopes, new_slopes = new_slopes, slopes

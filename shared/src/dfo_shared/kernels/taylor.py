@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, as_floats
 from dfo_shared.kernels.jit import kernel
 
 
@@ -40,6 +40,42 @@ def remainder_correlation(
     return correlation, deviations
 
 
+def polynomial_covariances(points: Array, separable: bool = False) -> tuple[Array, Array]:
+    """The Gram matrices of a function's quadratic Taylor term at 0, and of its next three.
+
+    With t = u·v they are t² and t³ (1 + t/2 + t²/6), with t⁶/10 on the diagonal for all higher
+    orders. With `separable`, each is instead summed over the coordinates, taken one at a time.
+    """
+    if np.ndim(points) != 2:
+        raise ValueError(f"points must have shape (count, dim), not {np.shape(points)}")
+    return _polynomial_covariances(as_floats(points), separable)
+
+
+@kernel(fast=True)
+def _polynomial_covariances(points: Array, separable: bool) -> tuple[Array, Array]:
+    count, dim = points.shape
+    quadratic, remainder = np.empty((count, count)), np.empty((count, count))
+    for i in range(count):
+        for j in range(i + 1):
+            t = first = second = 0.0
+            for k in range(dim):
+                product = points[i, k] * points[j, k]
+                t += product
+                if separable:
+                    first += product * product
+                    second += _cubic_series(product)
+            if not separable:
+                first, second = t * t, _cubic_series(t) + (t**6 / 10 if i == j else 0.0)
+            quadratic[i, j] = quadratic[j, i] = first
+            remainder[i, j] = remainder[j, i] = second
+    return quadratic, remainder
+
+
+@kernel(fast=True, inline=True)
+def _cubic_series(t: float) -> float:
+    return t * t * t * (1 + t * (1 / 2 + t * (1 / 6)))
+
+
 @kernel(fast=True, inline=True)
 def _series(t: float) -> float:
     return t * t * (1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24)))))
@@ -48,26 +84,24 @@ def _series(t: float) -> float:
 @kernel
 def restricted_fit(
     white: Array, deviations: Array, dim: int, far: int
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, float]:
     """Regress each later row of `white` on its first `dim` rows, whose columns are points.
 
-    Returns the coefficients, the residuals, and -2 log of the restricted likelihood of the points
-    after the first `far`, given those. `deviations` is the diagonal of the covariance's Cholesky
-    factor, by which `white` was whitened. Where the rows are dependent, all is NaN.
+    Returns the coefficients, the residuals, and two parts of the restricted likelihood of the
+    points after the first `far`, given those: each row's sum of squares, and half the log
+    determinant. `deviations` is the diagonal of the covariance's Cholesky factor, by which `white`
+    was whitened. Where the rows are dependent, all is NaN.
     """
     count = white.shape[1]
     gradients, residuals, squares, log_volume = _regress(white, dim, count)
-    judged = count - dim
     if far:
         _, _, given_squares, given_volume = _regress(white, dim, far)
         for k in range(len(squares)):
             squares[k] -= given_squares[k]
-        log_volume, judged = log_volume - given_volume, count - far
+        log_volume -= given_volume
     for i in range(far, count):
         log_volume += math.log(deviations[i])
-    for k in range(len(squares)):
-        squares[k] = judged * math.log(max(squares[k], 1e-300)) + 2 * log_volume
-    return gradients, residuals, squares
+    return gradients, residuals, squares, log_volume
 
 
 @kernel(fast=True)

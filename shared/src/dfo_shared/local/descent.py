@@ -1,211 +1,271 @@
-"""One descent of the polish: a trust region on quadratic models, within bounds."""
+"""One descent: a trust region on quadratic models of the objective and of each constraint."""
+
+import enum
+import logging
 
 import numpy as np
 
-from dfo_shared.arrays import Array
-from dfo_shared.kernels.trust_region import constrained_step
-from dfo_shared.local.hidden import separating_plane
-from dfo_shared.local.neighbours import Neighbourhood, Neighbours
+from dfo_shared.arrays import Array, Indices
+from dfo_shared.local.merit import Merit
+from dfo_shared.local.misfit_step import best_move
+from dfo_shared.local.modeller import Modeller
+from dfo_shared.local.neighbours import REACH, Neighbourhood, Neighbours
+from dfo_shared.local.outputs import levels_of, modelled
+from dfo_shared.local.plan import Plan
+from dfo_shared.local.probes import probe, spare_point
 from dfo_shared.local.progress import Progress
 from dfo_shared.local.region import Region
+from dfo_shared.local.rules import Verdict, radius_factor, verdict_of
+from dfo_shared.local.settings import Settings
+from dfo_shared.local.step import Subproblem
+from dfo_shared.local.walls import Walls
 from dfo_shared.method import Space, Steps
-from dfo_shared.models.taylor import Quadratic, fit_quadratic
-from dfo_shared.models.values import usable
-from dfo_shared.models.warp import WARPS
 
-# Ratios of the gain found to the gain predicted.
-_POOR, _GOOD = 0.1, 0.7
-_LEAST_FACTOR = 0.1
-# A fit takes the cube of its points' number in time, so past this only 3 a variable are used.
-_MOST_POINTS = 130
-_TIES_PER_VARIABLE = 3
-_WALL_TRIAL = 5
+_log = logging.getLogger("dfo_shared.local")
+
+# Shares of the merit: a smaller gain is rounding, and a larger one should show in the value.
+_ROUNDING, _VISIBLE = 1e-14, 1e-11
+# A step this short, in radii, with a ratio this near to 1, shows a model that can be believed.
+_SHORT, _TRUE_RATIO = 0.1, 0.5
+# A stationary model is believed within this many shortest steps; and within the second, if the one
+# before it was stationary too.
+_CLOSE_ENOUGH, _CONFIRMED = 1e2, 1e5
+# In radii: a point that repairs the geometry, and a step that reshapes a constrained region.
+_REPAIR_LENGTH, _LONG = 0.5, 0.5
+
+
+class Ending(enum.Enum):
+    """Why a descent can go no further."""
+
+    STATIONARY = "the model sees no further gain"
+    SHRUNK = "the trust region has shrunk to its final radius"
+    NOISE = "the steps mislead at every length"
+    PLATEAU = "the value does not change"
+    WALL = "the steps creep along a region where evaluations fail"
 
 
 class Descent:
-    """Call `span`, then `plan` and `step` until `converged`. Steps are in the region's units."""
+    """Call `span`, then `plan` and `step` until there is an `ending`.
 
-    trial: Array
-    """Where the model is lowest in the region."""
-    gain: float
-    """How much lower it is there."""
-    _near: Neighbours
-    _model: Quadratic
-    _scale: float
-    _limits: tuple[Array, Array]
-    _step: Array
-    _size: float
+    Any number of `assist` strands may run meanwhile. Only the `free` variables move.
+    """
 
-    def __init__(self, space: Space, start: Array, value: float, radius: float, tol: float) -> None:
-        self.space, self.value, self.tol = space, value, tol
-        self.region = Region(start, radius, space.lower, space.upper)
-        self.converged = False
-        dim = space.dim
-        coefficients = (dim + 1) * (dim + 2) // 2
-        self._capacity = max(min(5 * coefficients // 2 + 2, _MOST_POINTS), 3 * dim)
-        self._holds_hessian = self._capacity >= coefficients
-        self._neighbourhood = Neighbourhood(space.archive, start, self._capacity)
-        self._widest, self._largest_radius = float(np.max(space.upper - space.lower)), radius
-        self._length, self._length_factor = 4 * radius, 2.0
-        self._curvature = np.zeros((dim, dim))
-        self._disappointed = self._confirming = self._vindicated = False
-        self._repairs = self._ties = self._walled = 0
-        self._progress = Progress(dim, value, radius)
-
-    @property
-    def is_settling(self) -> bool:
-        """Whether the model's minimum is inside the region, or the region has shrunk fivefold."""
-        return self._size < 0.9 or self.region.radius < 0.2 * self._largest_radius
+    def __init__(
+        self,
+        space: Space,
+        settings: Settings,
+        start: int,
+        radius: float,
+        *,
+        units: Array | None = None,
+        free: Indices | None = None,
+        strict: bool = False,
+    ) -> None:
+        self.space, self._settings, self.centre = space, settings, start
+        self._units = np.ones(space.dim) if units is None else units
+        free = np.arange(space.dim) if free is None else free
+        self.region = Region(space, space.archive.points[start].copy(), radius, self._units, free)
+        self.progress = Progress(len(free), radius)
+        self.ending: Ending | None = None
+        self._modeller = Modeller(space, self.region, settings.fitter)
+        self._neighbourhood = Neighbourhood(space.archive, self._modeller.capacity)
+        self._merit = Merit(space.archive.inequalities.shape[1], strict)
+        self._path = settings.path() if settings.path and self._merit.inequalities else None
+        self._walls: Walls | None = None
+        self._seen = len(space.archive)
+        self._plan: tuple[Plan, dict[float, Array]] | None = None
+        self._last, self._repairs = Verdict.GOOD, 0
+        self._is_vindicated = self._is_confirming = False
 
     def span(self) -> Steps[None]:
         """Evaluate along the directions that the points nearby leave out."""
-        self._near = self._neighbourhood.around(self.region, self.value, on_plateau=False)
-        if len(missing := self._near.unspanned(3)):
+        near = self._neighbourhood.around(self.region, self.centre)
+        if len(missing := near.unspanned(REACH)):
             signs = self.space.rng.choice([-1.0, 1.0], (len(missing), 1))
-            points = np.array([self._probe(axis) for axis in missing * signs])
-            yield from self._evaluate(points, np.zeros(self.space.dim), 1.0)
+            yield np.array([probe(self.region, axis, near.failures) for axis in missing * signs])
 
-    def plan(self) -> None:
-        """Fit the model and minimise it, which sets `trial` and `gain`."""
-        self._near = self._neighbourhood.around(self.region, self.value, self._ties > 0)
-        self._scale = float(np.abs(self._near.rises).max(initial=0.0)) or 1.0
-        self._model, self._limits = self._fit(), self._walls()
-        self._step = self._minimiser(1.0)
-        self._size = float(np.sqrt(self._step @ self._step))
-        self.trial = self.region.points(self._step)
-        self.gain = -self._model(self._step) * self._scale
+    def plan(self) -> Plan:
+        """Move to the best new point nearby, fit the model there, and minimise it."""
+        if self._plan is not None and self._seen == len(self.space.archive):
+            return self._plan[0]
+        self._absorb()
+        region, near = self.region, self._neighbours()
+        model = self._modeller.fit(near, self.centre, self.progress.roughness > 0)
+        problem = Subproblem(
+            *self._walls_about(near).limits(region, near),
+            self._merit,
+            float(region.extents.max()),
+            not self.space.archive.violations[self.centre],
+        )
+        centre = np.zeros(region.dim)
+        if self._path is not None:
+            spans = model.expand(centre).spans()[1 : 1 + self._merit.inequalities]
+            problem = problem._replace(path=self._path.terms(near, spans, region.radius))
+        move = best_move(model, problem)
+        self._merit, expected = move.merit, model(move.step)
+        merit = float(move.merit(near.centre_levels))
+        gain = float(move.merit(model(centre)) - move.merit(expected))
+        plan = Plan(near, model, problem, move, region.points(move.step), expected, merit, gain)
+        self._modeller.remember(plan.lagrangian()[1])
+        self._plan = plan, {}
+        return plan
 
-    def step(self) -> Steps[None]:
+    def step(self, plan: Plan) -> Steps[None]:
         """Evaluate the trial point, or one that repairs the geometry, and resize the region."""
         region = self.region
-        futile = (
-            self.gain <= 1e-14 * abs(self.value)
-            or np.abs(self.trial - region.centre).max() < self.tol
-        )
-        if futile and self._vindicated and not len(self._near.unspanned(np.inf)):
-            self.converged = True
-        elif (futile or self._disappointed) and (gap := self._gap()) is not None:
-            self._disappointed = False
-            self._repairs += 1
-            downhill = -gap if gap @ self._model.gradient > 0 else gap
-            yield from self._evaluate(self._probe(downhill / 2)[None], np.zeros_like(gap), 0.5)
+        shortest = self._settings.shortest_steps(self.space, region.centre, self._units)[
+            region.free
+        ]
+        is_short = bool((np.abs(plan.trial - region.centre)[region.free] < shortest).all())
+        futile = not plan.gain > _ROUNDING * abs(plan.merit) or is_short
+        if not (plan.problem.is_feasible or plan.move.is_restoring):
+            futile = not plan.gain > 0  # However short, the step that restores feasibility counts.
+        misled = self._last in (Verdict.POOR, Verdict.POOR_GEOMETRY)
+        if futile and self._is_vindicated and not len(plan.near.unspanned(np.inf)):
+            self.ending = Ending.STATIONARY
+        elif (futile or misled) and (gap := self._gap(plan.near)) is not None:
+            downhill = -gap if gap @ plan.lagrangian()[0] > 0 else gap
+            yield probe(region, _REPAIR_LENGTH * downhill, plan.near.failures)[None]
+            self._conclude(Verdict.REPAIR)
         elif futile:
-            # A model from distant points can be stationary by chance: look once more from close by.
-            self.converged = self._confirming or region.reach < 100 * self.tol
-            self._confirming = True
-            self._resize(0.03)
+            self._confirm(float((region.extents / shortest).max()))
         else:
-            yield from self._try_step()
-        progress = self._progress
-        self.converged |= region.reach < self.tol or progress.is_noise or progress.is_walled
+            yield from self._try(plan)
+        self.ending = self.ending or self._sign_of_end(shortest)
 
-    def _try_step(self) -> Steps[None]:
-        before, size, points = self.value, self._size, self.trial[None]
-        if self.space.batch_size > 2:
-            other = self._minimiser(0.4 * size if size < 0.9 or self._disappointed else 2.5)
-            points = np.vstack([points, self.region.points(other)])
-        value = (yield from self._evaluate(points, self._step, 0.5 * size))[0]
-        ratio = -self._model.warp((self.value - before) / self._scale) * self._scale / self.gain
-        self._confirming = False
-        self._vindicated = size < 0.1 and abs(ratio - 1) < 0.5
-        self._disappointed = ratio < _POOR
-        if self.value < before:
-            self._ties = 0
-        failed = not (
-            value - before <= self._scale
-            or usable(np.append(self._near.rises + before, [before, value]))[-1]
-        )
-        poor = ratio < _POOR and size >= 0.9
-        self._progress.record(self.value, self.region.radius, failed=failed, poor=poor)
-        roughness = self._progress.roughness
+    def assist(self) -> Steps[None]:
+        """One more point, for a worker that would be idle."""
+        plan = self.plan()
+        assert self._plan is not None
+        yield spare_point(self.space, self.region, plan, self._plan[1])[None]
 
-        if value == before == self.value and self.gain > 1e-11 * abs(before):
-            self._cross_plateau()
-        elif ratio >= _POOR:
-            self._resize(max(0.5, size if ratio < _GOOD else 2 * size))
-        elif failed:
-            self._disappointed = False
-            self._resize(max(0.8 * size**0.5, _LEAST_FACTOR))
-        elif self._gap() is None:
-            # On a kink the region must not shrink faster than it can take the kink's shape.
-            self._resize(max((0.5 + 0.35 * roughness) * size**0.5, _LEAST_FACTOR))
-        else:  # The points are to blame, not the radius.
-            self.region.radius *= max((0.9 + 0.07 * roughness) * size**0.5, _LEAST_FACTOR)
-        if len(self._near.offsets) > self.space.dim + 2:
-            stretch = self.region.reshape(self._model, roughness)
-            self._curvature = stretch @ self._curvature @ stretch
+    @property
+    def met_failures(self) -> bool:
+        """Whether failures may be what has ended it."""
+        near = self._neighbourhood.around(self.region, self.centre)
+        return self.progress.has_recent_failure or bool(len(near.failures))
 
-    def _cross_plateau(self) -> None:
-        """The very same value, as when a program rounds its output: only longer steps can help."""
-        self._ties += 1
-        self.converged = self._ties > _TIES_PER_VARIABLE * self.space.dim
-        self._disappointed = False
-        self.region.centre = self.trial
-        self._resize(3 * max(self._size, 0.5))
+    @property
+    def suspects_kink(self) -> bool:
+        """Whether its models disagreed with the function to the end."""
+        return self.ending in (Ending.SHRUNK, Ending.NOISE) or self.progress.has_misled
 
-    def _resize(self, factor: float) -> None:
-        self.region.radius *= min(factor, self._widest / self.region.reach)
-        self._largest_radius = max(self._largest_radius, self.region.radius)
-        self._repairs = 0
+    def _confirm(self, steps: float) -> None:
+        """A model from distant points can be stationary by chance: look again from close by.
 
-    def _evaluate(self, points: Array, around: Array, spread: float) -> Steps[Array]:
-        """Evaluate `points` and move to the best. Idle workers sample `around` an offset."""
-        dim, rng = self.space.dim, self.space.rng
-        while (idle := self.space.batch_size - len(points)) > 0:
-            directions = np.linalg.qr(rng.standard_normal((dim, min(dim, idle))))[0].T
-            extra = around + spread * rng.uniform(0.3, 1, (len(directions), 1)) * directions
-            points = np.vstack([points, self.region.points(extra, mirrored=True)])
-        values = (yield points).values
-        for point, value in zip(points, values, strict=True):
-            if value < self.value:
-                self.region.centre, self.value = point, float(value)
-        return values
+        The region is `steps` shortest steps wide.
+        """
+        if steps < (_CONFIRMED if self._is_confirming else _CLOSE_ENOUGH):
+            self.ending = Ending.STATIONARY
+        was_confirming = self._is_confirming
+        self._conclude(Verdict.STATIONARY)
+        if was_confirming:
+            self.region.resize(
+                min(1.0, _CONFIRMED / steps / radius_factor(Verdict.STATIONARY, 0) / 2)
+            )
 
-    def _fit(self) -> Quadratic:
-        """The model of the rises, divided by the largest."""
-        dim, offsets, radius = self.space.dim, self._near.offsets, self.region.radius
-        flat = Quadratic(np.zeros(dim), np.zeros((dim, dim)), 1.0)
-        if not (rises := self._near.rises / self._scale).any():
-            return flat
-        # The length walks towards its likeliest value, one trial a step, up and down in turn.
-        lengths = [min(max(self._length / radius, 1.0), 1e4)]
-        self._length_factor = 1 / self._length_factor
-        if len(offsets) > dim + 2:
-            lengths.append(max(lengths[0] * self._length_factor, 1.0))
-        # Where the points cannot hold a whole Hessian, the last model's makes up for those dropped.
-        prior, warps = None, () if self._progress.roughness else WARPS
-        if len(offsets) == self._capacity and not self._holds_hessian:
-            prior, warps = self._curvature * (radius * radius / self._scale), ()
-            rises = rises - 0.5 * np.einsum("ij,ij->i", offsets @ prior, offsets)
-        if (model := fit_quadratic(offsets, rises, lengths, warps)) is None:
-            return flat
-        if prior is not None:
-            model = model._replace(hessian=model.hessian + prior)
-        self._length = model.length * radius
-        self._curvature = model.hessian * (self._scale / radius / radius)
-        return model
+    def _try(self, plan: Plan) -> Steps[None]:
+        archive, (step, merit, _), length = self.space.archive, plan.move, plan.move.length
+        row = int((yield plan.trial[None]).rows[0])
+        levels = levels_of(archive, np.append(plan.near.rows, [self.centre, row]))
+        failed = not modelled(levels, merit.inequalities, self.region.dim)[-1]
+        self._absorb(row, failed)
+        gain = max(plan.merit - float(merit(levels_of(archive, [self.centre])[0])), 0.0)
+        ratio = -self._modeller.warped(-gain) / plan.gain
+        tied = not gain and plan.gain > _VISIBLE * abs(plan.merit)
+        tied = tied and bool((levels[-1] == plan.near.centre_levels).all())
+        has_gap = not gain and self._gap(plan.near) is not None
+        verdict = verdict_of(ratio, failed=failed, tied=tied, has_gap=has_gap)
 
-    def _walls(self) -> tuple[Array, Array]:
-        (normals, limits), near = self.region.walls(), self._near
-        if len(near.failures):
-            plane = separating_plane(near.offsets[near.distances < 4], near.failures)
-            # Failures at random can line up like a wall, so now and then a step tries it.
-            self._walled += plane is not None
-            if plane is not None and self._walled % _WALL_TRIAL:
-                return np.vstack([normals, plane[0]]), np.append(limits, plane[1])
-        return normals, limits
+        if verdict is Verdict.TIE:
+            self._move_to(row)
+        if self.space.constrained and not failed:
+            self._learn_constraints(plan, levels[-1], verdict)
+        self._is_vindicated = length < _SHORT and abs(ratio - 1) < _TRUE_RATIO
+        self.progress.record(verdict, gain, length, self.region.radius)
+        self._conclude(verdict, length, ratio)
+        if self.space.constrained and not self.space.is_fit:
+            if verdict is Verdict.GOOD and length > _LONG:
+                self._modeller.reshaped(self.region.follow_step(step))
+        elif len(plan.near.offsets) > self.region.dim + 2:
+            change = self.region.follow_contours(*plan.lagrangian(), self.progress.roughness)
+            self._modeller.reshaped(change)
 
-    def _minimiser(self, radius: float) -> Array:
-        return constrained_step(self._model.gradient, self._model.hessian, radius, *self._limits)
+    def _learn_constraints(self, plan: Plan, levels: Array, verdict: Verdict) -> None:
+        walls, problem = self._walls_about(plan.near), plan.problem
+        wild = not walls.admits(levels)
+        if wild or verdict is Verdict.GOOD:
+            walls.learn(plan.move.step, problem.normals, problem.limits, wild)
+        if self._path is not None:
+            errors = (levels - plan.expected)[1 : 1 + self._merit.inequalities]
+            self._path.learn(errors, plan.move.length * self.region.radius)
 
-    def _gap(self) -> Array | None:
-        return self._near.gap() if self._repairs < self.space.dim else None
+    def _conclude(self, verdict: Verdict, length: float = 0.0, ratio: float = np.nan) -> None:
+        radius = self.region.radius
+        self.region.resize(radius_factor(verdict, length, ratio, self.progress.roughness))
+        if verdict is not Verdict.POOR_GEOMETRY:
+            self._repairs = self._repairs + 1 if verdict is Verdict.REPAIR else 0
+        if verdict is not Verdict.REPAIR:
+            self._is_confirming = verdict is Verdict.STATIONARY
+        self._last, self._plan = verdict, None
+        if _log.isEnabledFor(logging.DEBUG):
+            record = {
+                "radius": radius,
+                "ratio": ratio,
+                "verdict": verdict.name,
+                "why": verdict.value,
+            }
+            _log.debug(
+                "radius %(radius).3g, ratio %(ratio).3g, %(verdict)s: %(why)s", record, extra=record
+            )
 
-    def _probe(self, offset: Array) -> Array:
-        """The point at `offset`, or opposite if a bound or a failure is in the way."""
-        sides = self.region.points(np.array([offset, -offset]))
-        reached = self.region.offsets(sides)
-        worth = np.abs(reached @ offset) * (1.0, 0.7)
-        if len(failures := self._near.failures):
-            worth *= np.linalg.norm(reached[:, None] - failures, axis=2).min(axis=1)
-        return sides[worth.argmax()]
+    def _sign_of_end(self, shortest: Array) -> Ending | None:
+        if self.progress.is_on_lowest_plateau:
+            return Ending.PLATEAU
+        if self.progress.is_walled:
+            return Ending.WALL
+        if self.progress.is_noise:
+            return Ending.NOISE
+        return Ending.SHRUNK if (self.region.extents < shortest).all() else None
+
+    def _absorb(self, own: int | None = None, failed: bool = False) -> None:
+        """Move to the best of the new rows nearby, whoever added them, and of the row `own`."""
+        archive, region = self.space.archive, self.region
+        rows, self._seen = np.arange(self._seen, len(archive)), len(archive)
+        if len(rows := rows[rows != own]):
+            same = np.delete(archive.points[rows] == region.centre, region.free, axis=1).all(axis=1)
+            distances = np.linalg.norm(region.offsets(archive.points[rows]), axis=1)
+            rows = rows[same & (distances < REACH)]
+        rows = np.append(self.centre, rows if own is None or failed else np.append(rows, own))
+        if self.space.constrained and self._walls is None:  # There are no prices yet.
+            self._move_to(archive.best_row(rows))
+            return
+        levels = levels_of(archive, rows)
+        merits = self._merit(levels)
+        allowed = ~np.isnan(merits)
+        if self.space.constrained and self._walls is not None:
+            allowed[1:] &= self._walls.admits(levels[1:])
+        self._move_to(int(rows[np.where(allowed, merits, np.inf).argmin()]))
+
+    def _move_to(self, row: int) -> None:
+        self.centre, self.region.centre = row, self.space.archive.points[row].copy()
+
+    def _neighbours(self) -> Neighbours:
+        near = self._neighbourhood.around(self.region, self.centre, self.progress.ties > 0)
+        if not near.centre_is_modelled and len(near.rows):
+            # The centre has turned out to lie behind a wall.
+            self._move_to(self.space.archive.best_row(near.rows))
+            near = self._neighbourhood.around(self.region, self.centre)
+        return near
+
+    def _walls_about(self, near: Neighbours) -> Walls:
+        if self._walls is not None:
+            return self._walls
+        first = np.vstack([near.centre_levels, near.levels[: self.region.dim]])
+        walls = Walls(self.region.dim, first, self._merit.inequalities)
+        if len(first) > self.region.dim:
+            self._walls = walls
+        return walls
+
+    def _gap(self, near: Neighbours) -> Array | None:
+        return near.gap() if self._repairs < self.region.dim else None

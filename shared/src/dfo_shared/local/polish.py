@@ -6,16 +6,37 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from dfo_shared.archive import Point
 from dfo_shared.arrays import Array
 from dfo_shared.local.descent import Descent
+from dfo_shared.local.lattice import Lattice
+from dfo_shared.local.plan import Plan
+from dfo_shared.local.progress import FULL_LENGTH
+from dfo_shared.local.sensitivity import Sensitivity, continuous_variables
+from dfo_shared.local.settings import Settings, units_near
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.values import usable
 
-_TOL = 1e-9
 # A basin is hopeless once its promise and recent progress are below this share of its lag.
 _HOPE = 0.15
-# A descent heads for a known minimum if its next step cuts the distance to this share.
-_NEARING = 0.3
+# A descent is settling once its radius is below this share of its largest.
+_SETTLED = 0.2
+# A descent heads for a known minimum if its next step cuts the distance to this share, or ends
+# within `_SAME` of it.
+_NEARING, _SAME = 0.3, 1e-3
+# Progress is measured over this many steps, and one more for every two variables.
+_TRAIL = 2
+# The last digits begin where the promise is below this share of the gain so far. They wait for
+# this many evaluations for each coefficient of a linear model, in case a lower basin turns up.
+_LAST_DIGITS, _DELAY = 0.0, 0.0
+# The chance that a spare worker goes to the best descent, and failing that to the next.
+_FAVOUR = 0.6
+
+
+def is_settling(descent: Descent, plan: Plan) -> bool:
+    """Whether the model's minimum is inside the region, or the region has shrunk a good deal."""
+    shrunk = descent.region.radius < _SETTLED * descent.progress.largest_radius
+    return shrunk or plan.move.length < FULL_LENGTH
 
 
 class Minimum(NamedTuple):
@@ -23,6 +44,7 @@ class Minimum(NamedTuple):
 
     x: Array
     value: float
+    """Infinite where the point is infeasible."""
     converged: bool = False
 
 
@@ -31,22 +53,38 @@ class Descents(Protocol):
 
     minima: list[Minimum]
 
+    def best(self) -> Point:
+        """The best point so far; under noise, by its estimate."""
+
     def descend(self, start: Array, radius: float, /) -> Steps[Minimum]: ...
 
 
 class Polisher:
-    """Descends with a quadratic trust region, from the points already paid for.
+    """Descends with the trust-region engine, from the points already paid for.
 
     Only a basin that may hold the best value is followed down to steps of `tol`. A descent stops
     once it heads for a known minimum, or once what it can still gain is small beside its distance
-    from the best value.
+    from the best value. If it `defers`, the last digits of a best minimum wait for `finish`.
     """
 
-    def __init__(self, space: Space, tol: float | None = None) -> None:
-        self._space, self._tol = space, tol or _TOL
+    def __init__(self, space: Space, tol: float | None = None, defers: bool = False) -> None:
+        self._space, self._settings, self._defers = space, Settings(tol), defers
+        self._free = continuous_variables(space)
         self.minima: list[Minimum] = []
         """The bottom of each basin found so far."""
+        self.sensitivity = Sensitivity(space)
+        self._active: list[Descent] = []
+        self._deferred: tuple[Descent, int] | None = None
         self._places = np.empty((0, space.dim))
+
+    def best(self) -> Point:
+        return self._space.archive.best()
+
+    @property
+    def holds_best(self) -> bool:
+        """Whether a descent that is under way, or deferred, has the best point within its reach."""
+        deferred = [] if self._deferred is None else [self._deferred[0]]
+        return any(self._reaches_best(descent) for descent in self._active + deferred)
 
     def descend(self, start: Array, radius: float) -> Steps[Minimum]:
         """Go downhill from `start`, with first steps of about `radius`.
@@ -54,32 +92,106 @@ class Polisher:
         A start that fails, or that meets a penalty, is returned as it is.
         """
         space = self._space
-        start = np.clip(start, space.lower, space.upper)
-        found = yield start[None]
-        value = float(found.values[0])
-        if not usable(space.archive.values)[found.rows[0]]:
-            return Minimum(start, value)
-        best = space.archive.best().value
-        descent = Descent(space, start, value, max(radius, self._tol), self._tol)
-        yield from descent.span()
-        trail = deque([math.inf], maxlen=space.dim // 2 + 2)
-        while not descent.converged:
-            descent.plan()
-            if self._heads_for_known(descent):
-                return Minimum(descent.region.centre, descent.value)
-            trail.append(descent.value)
-            promise = max(descent.gain, trail[0] - descent.value)
-            if descent.is_settling and promise < _HOPE * (descent.value - best) > 0:
-                break
-            yield from descent.step()
-        self.minima.append(Minimum(descent.region.centre, descent.value, descent.converged))
-        self._places = np.vstack([self._places, descent.region.centre])
+        row = int((yield np.clip(start, space.lower, space.upper)[None]).rows[0])
+        if not usable(space.archive.values)[row]:
+            return self._minimum(row)
+        radius = max(radius, self._settings.tol or 0)
+        if len(self._free) < space.dim:
+            row = yield from Lattice(space, self._settings, self._in_cell).descend(row, radius)
+            converged = False
+        else:
+            descent = self._begin(row, radius)
+            if not (yield from self._follow(descent, self._defers)):
+                return self._minimum(descent.centre)
+            row, converged = descent.centre, descent.ending is not None
+        self.minima.append(self._minimum(row, converged))
+        self._places = np.vstack([self._places, self.minima[-1].x])
         return self.minima[-1]
 
-    def _heads_for_known(self, descent: Descent) -> bool:
+    def finish(self) -> Steps[None]:
+        """Find the deferred digits once they have waited long enough, and then a fit's Jacobian."""
+        if self._deferred is not None:
+            descent, since = self._deferred
+            if len(self._space.archive) - since < _DELAY * (self._space.dim + 1):
+                return
+            self._deferred = None
+            if self._reaches_best(descent):
+                before = descent.region.centre
+                yield from self._follow(descent, defers=False)
+                self._replace(before, self._minimum(descent.centre, descent.ending is not None))
+        if not self.holds_best:
+            yield from self.sensitivity.measure()
+
+    def assist(self) -> Steps[None] | None:
+        """One more point for a descent that is under way, the best of them most often."""
+        if not self._active:
+            return None
+        ranked = sorted(self._active, key=lambda descent: self._space.archive.rank(descent.centre))
+        return ranked[min(self._space.rng.geometric(_FAVOUR), len(ranked)) - 1].assist()
+
+    def _begin(self, row: int, radius: float) -> Descent:
+        units = units_near(self._space, self._space.archive.points[row])
+        return Descent(self._space, self._settings, row, radius, units=units, free=self._free)
+
+    def _in_cell(self, row: int, radius: float) -> Steps[int]:
+        descent = self._begin(row, radius)
+        yield from self._follow(descent, self._defers)
+        return descent.centre
+
+    def _follow(self, descent: Descent, defers: bool) -> Steps[bool]:
+        """Take its steps while they are worth it. False if it heads for a known minimum."""
+        self._active.append(descent)
+        try:
+            yield from descent.span()
+            trail: deque[Array] = deque(maxlen=descent.region.dim // 2 + _TRAIL)
+            while descent.ending is None:
+                plan = descent.plan()
+                if self._heads_for_known(descent, plan):
+                    return False
+                trail.append(plan.near.centre_levels)
+                if len(trail) == trail.maxlen and is_settling(descent, plan):
+                    promise = max(plan.gain, float(plan.move.merit(trail[0])) - plan.merit)
+                    if promise < _HOPE * self._lag(plan) > 0:
+                        break
+                    is_near_end = promise < _LAST_DIGITS * descent.progress.gained
+                    if defers and is_near_end and plan.problem.is_feasible:
+                        if self._reaches_best(descent):
+                            self._deferred = descent, len(self._space.archive)
+                        break
+                yield from descent.step(plan)
+            return True
+        finally:
+            self._active.remove(descent)
+
+    def _reaches_best(self, descent: Descent) -> bool:
+        best = self._space.archive.best()
+        return bool((np.abs(best.x - descent.region.centre)[self._free] < _SAME).all())
+
+    def _replace(self, old: Array, minimum: Minimum) -> None:
+        for row in np.flatnonzero(np.abs(self._places - old).max(axis=1) < _SAME)[-1:]:
+            self.minima[row], self._places[row] = minimum, minimum.x
+
+    def _lag(self, plan: Plan) -> float:
+        """How far the centre's merit is from being the best."""
+        if plan.move.is_restoring:
+            return plan.merit
+        best = self._space.archive.best()
+        return 0.0 if best.violation else plan.merit - best.value
+
+    def _heads_for_known(self, descent: Descent, plan: Plan) -> bool:
         if not self.minima:
             return False
         now = np.linalg.norm(self._places - descent.region.centre, axis=1)
-        then = np.linalg.norm(self._places - descent.trial, axis=1)
-        nearing = np.flatnonzero(then < _NEARING * now + 1e-3)
-        return any(self.minima[row].value < descent.value for row in nearing)
+        then = np.linalg.norm(self._places - plan.trial, axis=1)
+        nearing = np.flatnonzero(then < _NEARING * now + _SAME)
+        value = math.inf if plan.move.is_restoring else plan.merit
+        if len(self._free) < self._space.dim:
+            nearing = nearing[~np.delete(self._places[nearing] - plan.trial, self._free, 1).any(1)]
+        return any(self.minima[row].value < value for row in nearing)
+
+    def _minimum(self, row: int, converged: bool = False) -> Minimum:
+        archive = self._space.archive
+        x, value, violation = archive.point(row)
+        if violation and np.abs(archive.best().x - x).max() < _SAME:
+            x, value, violation = archive.best()
+        return Minimum(x, math.inf if violation else value, converged)

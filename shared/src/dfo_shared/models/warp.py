@@ -1,34 +1,35 @@
 """Increasing maps of the values, under one of which a function may be nearer to a quadratic."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dfo_shared.arrays import Array
 
+# A logarithm has its pole at rate·r = -1. Fitted rises stay above the first, others are cut off.
+_CLEAR_OF_POLE, _NEXT_TO_POLE = -0.95, -0.999
+
 
 class Warp(NamedTuple):
-    """The Box–Cox map ((1 + rate·r)^power − 1) / (rate·power), whose slope is 1 at r = 0.
+    """The map ((1 + rate·r)^power − 1) / (rate·power) of Box and Cox (1964), with slope 1 at 0.
 
-    The power is 0, 1 or 2.
+    The power is 0, which stands for the logarithm, or 2.
     """
 
     rate: float
     power: float
 
     def __call__(self, rise: float) -> float:
-        if self.power == 1:
+        if not self.rate:
             return rise
-        log = math.log1p(max(self.rate * rise, -0.999))
-        return (math.expm1(self.power * log) / self.power if self.power else log) / self.rate
+        return float(apply_all([self], np.array([rise]))[0][0, 0])
 
     def suits(self, low: float, high: float) -> bool:
         """Whether rises from `low` to `high` keep clear of the map's pole."""
-        return min(self.rate * low, self.rate * high) > -0.95
+        return min(self.rate * low, self.rate * high) > _CLEAR_OF_POLE
 
 
-IDENTITY = Warp(0, 1)
+IDENTITY = Warp(0, 2)
 
 # For rises of at most 1: a well that flattens out, walls that steepen fast, and a cone.
 WARPS = (Warp(-0.9, 0), Warp(3, 0), Warp(50, 0), Warp(3, 2), Warp(50, 2))
@@ -37,7 +38,7 @@ WARPS = (Warp(-0.9, 0), Warp(3, 0), Warp(50, 0), Warp(3, 2), Warp(50, 2))
 def apply_all(warps: list[Warp], rises: Array) -> tuple[Array, Array]:
     """The warped `rises` and the logarithms of the slopes there, a row for each warp."""
     rates, powers = np.array(warps).T[:, :, None]
-    logs = np.log1p(rates * rises)
-    # The identity has no rate, so the quadratic of power 2 serves for it too.
-    warped = np.where(powers, rises + rates / 2 * rises**2, logs / np.where(powers, 1, rates))
-    return warped, (powers - 1) * logs
+    products = np.maximum(rates * rises, _NEXT_TO_POLE)
+    logs, divisors = np.log1p(products), np.where(rates, rates, 1)
+    squared = np.where(rates, products / divisors, rises) * (1 + products / 2)
+    return np.where(powers, squared, logs / divisors), (powers - 1) * logs

@@ -1,41 +1,47 @@
-"""Which points of a grid on the whole box are worth a descent."""
+"""Which points of a sample of the whole box are worth a descent."""
 
 import math
 
 import numpy as np
 
 from dfo_shared.archive import Archive
-from dfo_shared.local.polish import Descents
+from dfo_shared.arrays import Indices
+from dfo_shared.local.polish import Descents, Minimum
 from dfo_shared.method import Steps
 
-_RADIUS = 0.15
-# How far a start must be from any better point, in mean spacings of the grid.
+# A descent's first radius: this, or this share of the way to a better point.
+_RADIUS, _SHARE_OF_GAP = 0.15, 0.4
+# How far a start must be from any better point, in mean spacings of the sample.
 _ISOLATION = 0.35
 
 
 class Basins:
-    """Descends from points that have no better point nearby, and so lie in a new basin."""
+    """Descends from points that have no better point nearby, and so lie in a new basin.
+
+    This is the rule of multi-level single linkage (Rinnooy Kan and Timmer, 1987).
+    """
 
     def __init__(self, archive: Archive, descents: Descents) -> None:
         self._archive, self._descents = archive, descents
         # By row, a bound on the distance to a better point. It only falls, so it can be kept.
         self._gaps: dict[int, float] = {}
 
-    def add(self, first: int) -> None:
-        """Take the archive's rows from `first` on as points of the grid."""
-        self._gaps.update(dict.fromkeys(range(first, len(self._archive)), math.inf))
+    def add(self, rows: Indices) -> None:
+        """Take these rows as points of the sample."""
+        self._gaps = dict.fromkeys(rows.tolist(), math.inf) | self._gaps
 
-    def descend(self) -> Steps[None]:
+    def descend(self) -> Steps[Minimum | None]:
         """Descend from the best isolated point, if there is one."""
-        points, values = self._archive.points, self._archive.values
+        points, scores = self._archive.points, self._archive.scores()
         dim = points.shape[1]
-        least = _ISOLATION * math.sqrt(dim) * len(self._gaps) ** (-1 / dim)
-        rows = [row for row, gap in self._gaps.items() if gap > least and np.isfinite(values[row])]
-        for row in sorted(rows, key=values.__getitem__):
-            offsets = points[values < values[row]] - points[row]
+        least = _ISOLATION * math.sqrt(dim) * max(len(self._gaps), 1) ** (-1 / dim)
+        rows = [row for row, gap in self._gaps.items() if gap > least and np.isfinite(scores[row])]
+        for row in sorted(rows, key=scores.__getitem__):
+            offsets = points[scores < scores[row]] - points[row]
             self._gaps[row] = gap = math.sqrt(np.square(offsets).sum(axis=1).min(initial=np.inf))
             if gap > least:
                 self._gaps[row] = 0.0  # Never twice from one start.
                 if not any(np.array_equal(points[row], m.x) for m in self._descents.minima):
-                    yield from self._descents.descend(points[row].copy(), min(_RADIUS, 0.4 * gap))
-                    return
+                    radius = min(_RADIUS, _SHARE_OF_GAP * gap)
+                    return (yield from self._descents.descend(points[row].copy(), radius))
+        return None

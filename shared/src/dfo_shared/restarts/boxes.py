@@ -1,37 +1,48 @@
 """The restarts of a method that searches a box with a sparse grid and its surrogate."""
 
-from typing import NoReturn, Protocol
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
 
 from dfo_shared.arrays import Array
-from dfo_shared.local.polish import Descents, Polisher
-from dfo_shared.method import Space, Steps
+from dfo_shared.local.polish import Minimum
+from dfo_shared.method import Search, Space, Steps
 from dfo_shared.options import GlobalOptions
-from dfo_shared.restarts.axes import is_additive, search_axes
+from dfo_shared.problem.surrogate import Model
 from dfo_shared.restarts.basins import Basins
 from dfo_shared.restarts.contraction import Contraction
 from dfo_shared.restarts.gaps import gap
-from dfo_shared.restarts.trend import follow_trend
-from dfo_shared.restarts.turns import Move, Turns, far_move
+from dfo_shared.restarts.search import FIRST_RADIUS, Restarts
+from dfo_shared.restarts.tracking import rows_of, tracked
+from dfo_shared.restarts.trend import trend_restart
+from dfo_shared.restarts.turns import Restart, far_restart
 
 # Radii are shares of each variable's range.
-_FIRST_RADIUS = 0.2
 _SCOUT_RADIUS = 0.15
 _HOP_RADII = (0.2, 0.1, 0.05, 0.025)
+# In a hop's radii: how much that varies, how far its box is off the best point, the radius of its
+# descent, and the distance of a new basin.
+_HOP_SPREAD, _HOP_OFFSET, _HOP_DESCENT, _HOP_AWAY = 0.3, 0.5, 0.3, 0.1
+# Shares of the evaluations, without ripples and with them.
+_HOP_SHARES, _GROW_SHARES = (0.15, 1.2), (0.4, 0.8)
+# Where residuals or constraints are modelled, a model of the whole box is worth more.
+_GROW_SHARES_ON_COLUMNS = (1.5, 1.5)
 
 
 class Grids(Protocol):
-    """A method's own part. All but `begin` end by evaluating the minima of a surrogate."""
+    """A method's own part. Each step ends by evaluating the minima of a surrogate."""
 
     def begin(self) -> Steps[Array]:
         """Evaluate a first grid, and return its points, those of the lowest levels first."""
 
-    def grow(self) -> Steps[None]:
-        """Refine the grid on the whole box."""
+    def grow(self) -> Steps[Array]:
+        """Refine the grid on the whole box, and return its surrogate's new minima, best first."""
 
-    def survey(self, centre: Array, radius: float, /) -> Steps[None]:
+    def survey(self, centre: Array, radius: float, /) -> Steps[object]:
         """Lay the least grid on a small box."""
 
-    def contract(self, centre: Array, radius: float, /) -> Steps[None]:
+    def contract(self, centre: Array, radius: float, /) -> Steps[object]:
         """Lay a grid on a small box, as one step of a descent without the polish."""
 
 
@@ -40,61 +51,66 @@ class Boxes:
 
     def __init__(self, space: Space, options: GlobalOptions, grids: Grids) -> None:
         self._space, self._grids, self._tol = space, grids, options.tol or 0.0
-        self._descents: Descents = (
-            Polisher(space, options.tol)
-            if options.polish
-            else Contraction(space, grids.contract, options.tol)
-        )
-        self._basins = Basins(space.archive, self._descents)
-        self._hops = 0
+        contraction = None if options.polish else Contraction(space, grids.contract, options.tol)
+        self._restarts = Restarts(space, options, contraction)
+        self._basins = Basins(space.archive, self._restarts.descents)
+        self._hops, self._has_begun = 0, False
 
-    def run(self) -> Steps[NoReturn]:
+    def search(self, surrogate: Callable[[], Model | None]) -> Search:
         space = self._space
-        first_grid = yield from self._grids.begin()
-        self._basins.add(0)
-        yield from self._descend(0, _FIRST_RADIUS)
-        if (yield from is_additive(first_grid[: 2 * space.dim + 1])):
-            yield from search_axes(space.archive.best(), self._tol)
-        # Chance finds a lower dip in few variables, and only a trend does in many.
-        many = min((space.dim / 3.5) ** 3, 10)
-        moves = [
-            far_move(self._scout, space.dim),
-            Move(self._hop, 0.15, 1.2, is_near=True),
-            Move(self._grow, 0.4, 0.8),
-            Move(self._follow_trend, 0.03 * many, 1.5 * many),
+        shares = _GROW_SHARES_ON_COLUMNS if space.has_columns else _GROW_SHARES
+        restarts = [
+            far_restart(self._scout, space.dim),
+            Restart(self._hop, *_HOP_SHARES, is_near=True),
+            Restart(self._grow, *shares, is_ready=lambda: self._has_begun, is_single=True),
+            trend_restart(space, self._restarts, self._tol),
         ]
-        turns = Turns(space, self._descents, moves)
-        while True:
-            yield from turns.take()
+        return self._restarts.search(self._begin(), restarts, surrogate)
 
-    def _scout(self) -> Steps[None]:
+    def _begin(self) -> Steps[None]:
+        space = self._space
+        if _DIRECT and (space.has_columns or _DIRECT > 1):
+            start = np.full(space.dim, 0.5) if space.x0 is None else space.x0
+            yield start[None]
+            self._has_begun = True
+            yield from self._restarts.descend_from(np.arange(len(space.archive)), FIRST_RADIUS)
+            return
+        first_grid, rows = yield from tracked(self._grids.begin())
+        self._basins.add(rows)
+        self._has_begun = True
+        yield from self._restarts.descend_from(np.arange(len(space.archive)), FIRST_RADIUS)
+        yield from self._restarts.search_if_additive(first_grid[: 2 * space.dim + 1])
+
+    def _scout(self) -> Steps[Minimum | None]:
         """A box in a gap between the samples, to find a far-off basin."""
-        first = len(self._space.archive)
-        yield from self._grids.survey(gap(self._space), max(_SCOUT_RADIUS, self._tol))
-        yield from self._descend(first, _SCOUT_RADIUS)
+        if _BARE_SCOUT:
+            return (yield from self._restarts.descents.descend(gap(self._space), _SCOUT_RADIUS))
+        survey = self._grids.survey(gap(self._space), max(_SCOUT_RADIUS, self._tol))
+        return (yield from self._restarts.descend_from((yield from rows_of(survey)), _SCOUT_RADIUS))
 
-    def _hop(self) -> Steps[None]:
-        """A box about the best point, to find a lower dip beside it."""
-        archive, rng = self._space.archive, self._space.rng
-        first, before = len(archive), archive.best()
-        radius = _HOP_RADII[self._hops % len(_HOP_RADII)] * rng.uniform(0.7, 1.3)
+    def _hop(self) -> Steps[Minimum | None]:
+        """A box about the best point, to find a lower dip beside it (Wales and Doye, 1997)."""
+        descents, rng = self._restarts.descents, self._space.rng
+        before = descents.best()
+        radius = _HOP_RADII[self._hops % len(_HOP_RADII)]
+        radius *= 1 + rng.uniform(-_HOP_SPREAD, _HOP_SPREAD)
         # Moved at random: a grid through the best point would have its fit point back there.
-        centre = before.x + radius * rng.uniform(-0.5, 0.5, len(before.x))
-        yield from self._grids.survey(centre, max(radius, self._tol))
-        yield from self._descend(first, 0.3 * radius)
+        centre = before.x + radius * rng.uniform(-_HOP_OFFSET, _HOP_OFFSET, len(before.x))
+        rows = yield from rows_of(self._grids.survey(centre, max(radius, self._tol)))
+        found = yield from self._restarts.descend_from(rows, _HOP_DESCENT * radius)
         # A radius that has led to a better basin is tried again.
-        self._hops += bool(abs(archive.best().x - before.x).max() < 0.1 * radius)
+        self._hops += bool(abs(descents.best().x - before.x).max() < _HOP_AWAY * radius)
+        return found
 
-    def _grow(self) -> Steps[None]:
-        first = len(self._space.archive)
-        yield from self._grids.grow()
-        self._basins.add(first)
-        yield from self._basins.descend()
+    def _grow(self) -> Steps[Minimum | None]:
+        minima, rows = yield from tracked(self._grids.grow())
+        self._basins.add(rows)
+        if self._space.has_columns and len(minima):
+            # A point's own rank says little where the optimum lies in a narrow valley or corner.
+            return (yield from self._restarts.descents.descend(minima[0], _MODEL_RADIUS))
+        return (yield from self._basins.descend())
 
-    def _follow_trend(self) -> Steps[None]:
-        space, first = self._space, len(self._space.archive)
-        radius = yield from follow_trend(space, space.archive.best().x, self._tol)
-        yield from self._descend(first, radius / 2)
 
-    def _descend(self, first: int, radius: float) -> Steps[None]:
-        yield from self._descents.descend(self._space.archive.best(first).x, radius)
+_DIRECT = 0
+_BARE_SCOUT = False
+_MODEL_RADIUS = 0.1

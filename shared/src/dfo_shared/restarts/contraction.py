@@ -4,36 +4,50 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dfo_shared.archive import Point
 from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Minimum
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.values import tamed
+from dfo_shared.restarts.tracking import rows_of
 
 _TOL = 1e-8
+# The next radius over the last step, and at least this share of the last radius.
+_OVER_STEP, _LEAST_SHARE = 1.5, 0.2
+_SHRINK_IN_PLACE = 0.3
+
+
+def next_radius(radius: float, step: float) -> float:
+    """A step to the face keeps the radius; a short one shows that the box is too wide."""
+    if not step:
+        return _SHRINK_IN_PLACE * radius
+    return min(max(_OVER_STEP * step, _LEAST_SHARE * radius), 0.5)
 
 
 class Contraction:
     """Stands in for the polish. `survey` searches the box of a given centre and radius."""
 
     def __init__(
-        self, space: Space, survey: Callable[[Array, float], Steps[None]], tol: float | None
+        self, space: Space, survey: Callable[[Array, float], Steps[object]], tol: float | None
     ) -> None:
         self._archive, self._survey, self._tol = space.archive, survey, tol or _TOL
         self.minima: list[Minimum] = []
+
+    def best(self) -> Point:
+        return self._archive.best()
 
     def descend(self, start: Array, radius: float) -> Steps[Minimum]:
         """Follow the best point from box to box, until it settles, or is known or hopeless."""
         archive = self._archive
         row, converged = int((yield start[None]).rows[0]), True
         while radius >= self._tol:
-            first, centre = len(archive), archive.points[row].copy()
-            yield from self._survey(centre, radius)
-            rows = np.r_[row, first : len(archive)]
+            centre = archive.points[row].copy()
+            rows = yield from rows_of(self._survey(centre, radius))
+            rows = np.append(row, rows[rows != row])
             values = tamed(archive.values[rows])
             row = int(rows[values.argmin()])
-            # A step to the face keeps the radius; a short one shows that the box is too wide.
             step = np.abs(archive.points[row] - centre).max()
-            radius = min(max(1.5 * step, 0.2 * radius), 0.5) if step else 0.3 * radius
+            radius = next_radius(radius, step)
             if step and self._is_known(Minimum(archive.points[row], values.min()), step / 2):
                 return Minimum(archive.points[row].copy(), archive.values[row])
             if not values.min() - archive.best().value < np.median(values) - values.min():

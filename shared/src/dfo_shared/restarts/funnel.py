@@ -1,14 +1,21 @@
-"""A start where the minima found so far point: their values often lie on a bowl of their own."""
+"""A start where the minima found so far point: their values often lie on a bowl of their own.
+
+The ancestor is the convex global underestimator of Phillips, Rosen and Walke (1995).
+"""
 
 import numpy as np
 
 from dfo_shared.kernels.trust_region import box_step
-from dfo_shared.local.polish import Descents
+from dfo_shared.local.polish import Descents, Minimum
 from dfo_shared.method import Steps
 from dfo_shared.models.bowl import fit_bowl
 from dfo_shared.models.values import tamed
 
 _RADIUS = 0.02
+# Minima in the fit, for each coefficient of a linear model.
+_MINIMA = 3
+# A minimum's variance about the bowl: at the centre, and what the farthest adds.
+_NEAR_NOISE, _FAR_NOISE = 1e-4, 1e-2
 
 
 class Funnel:
@@ -22,17 +29,18 @@ class Funnel:
         """Whether there are minima enough for a round bowl, and a new one among them."""
         return len(self._descents.minima) > self._used
 
-    def descend(self) -> Steps[None]:
+    def descend(self) -> Steps[Minimum]:
         minima = self._descents.minima
         points = np.array([minimum.x for minimum in minima])
         values = tamed(np.array([minimum.value for minimum in minima]) / 2)
         centre = points[values.argmin()]
         distances = np.linalg.norm(points - centre, axis=1)
-        rows = np.argsort(distances, kind="stable")[: 3 * (self._dim + 1)]
+        rows = np.argsort(distances, kind="stable")[: _MINIMA * (self._dim + 1)]
         radius = distances[rows].max() or 1.0
         offsets, rises = (points[rows] - centre) / radius, values[rows] - values.min()
-        noise = 0.01 * (0.01 + np.sum(offsets**2, axis=1) ** 2)
+        noise = _NEAR_NOISE + _FAR_NOISE * np.sum(offsets**2, axis=1) ** 2
         gradient, hessian = fit_bowl(offsets, rises / (rises.max() or 1.0), noise)
         step = box_step(gradient, hessian, 1.0, -centre / radius, (1 - centre) / radius)
-        yield from self._descents.descend(centre + radius * step, _RADIUS)
+        found = yield from self._descents.descend(centre + radius * step, _RADIUS)
         self._used = len(minima)
+        return found

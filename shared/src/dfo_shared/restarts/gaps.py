@@ -10,16 +10,26 @@ from dfo_shared.method import Space
 from dfo_shared.models.values import usable
 
 _MOST_NEIGHBOURS = 1000
+_CANDIDATES_PER_VARIABLE, _MOST_CANDIDATES = 50, 300
+# Next to a failure, another is likely: such a gap counts for this share of its width.
+_BESIDE_FAILURE = 0.5
+# A face counts as a point this many times as far away, per root of the dimension.
+_FACE = 2 * math.sqrt(2)
 
 
 def gap(space: Space) -> Array:
-    """Of some random points, the one farthest from those evaluated."""
-    candidates = space.rng.random((50 * min(space.dim, 6), space.dim))
-    stride = len(space.archive) // _MOST_NEIGHBOURS + 1
-    distances = cdist(candidates, space.archive.points[::stride])
-    # Next to a failure, another is likely: such a gap must be much wider to win.
-    nearest_usable = usable(space.archive.values)[::stride][distances.argmin(axis=1)]
-    room = distances.min(axis=1) * np.where(nearest_usable, 1.0, 0.5)
+    """Of some random points, the one farthest from those evaluated or pending."""
+    archive, count = space.archive, min(_CANDIDATES_PER_VARIABLE * space.dim, _MOST_CANDIDATES)
+    candidates = space.rng.random((count, space.dim))
+    stride = len(archive) // _MOST_NEIGHBOURS + 1
+    distances = cdist(candidates, np.vstack([archive.points[::stride], archive.pending]))
+    is_usable = np.append(usable(archive.values)[::stride], np.ones(len(archive.pending), bool))
+    room = distances.min(axis=1) * np.where(is_usable[distances.argmin(axis=1)], 1, _BESIDE_FAILURE)
     # Otherwise the corners always win, and a sample there speaks for very little volume.
     to_face = np.minimum(candidates, 1 - candidates).min(axis=1)
-    return candidates[np.minimum(room, 2 * math.sqrt(2 * space.dim) * to_face).argmax()]
+    return candidates[np.minimum(room, _FACE * math.sqrt(space.dim) * to_face).argmax()]
+
+
+def unexplored(space: Space, points: Array, near: Array | float) -> Array:
+    """Those of the `points` that differ by more than `near` from every one evaluated."""
+    return points[[(np.abs(space.archive.points - x) > near).any(axis=1).all() for x in points]]

@@ -1,46 +1,70 @@
-"""Shrinking boxes that follow the bowl under a function's ripples or noise.
+"""Shrinking boxes that follow the bowl under a function's ripples.
 
 Each box gets a level-1 sparse grid. A quadratic is fitted to the grids so far by ridge regression,
 in which the ripples cancel, and the next box moves towards its minimum even if that is no lower.
+The ancestor is implicit filtering (Gilmore and Kelley, 1995).
 """
 
 import math
 
 import numpy as np
 
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.trust_region import box_step
+from dfo_shared.local.polish import Minimum
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.bowl import fit_bowl
 from dfo_shared.models.values import log_heights
+from dfo_shared.restarts.search import Restarts
+from dfo_shared.restarts.tracking import tracked
+from dfo_shared.restarts.turns import Restart
 
 _FIRST_RADIUS, _LARGEST_RADIUS, _LAST_RADIUS = 0.3, 0.4, 0.004
-_SHRINK = 0.83
+# The radius's factor from box to box, and how much the agreement of two steps adds to its
+# logarithm.
+_SHRINK, _MOMENTUM = 0.83, 0.3
+# The next centre goes this share of the step, and then this share of the way to the best point.
+_STRIDE, _PULL = 0.6, 0.3
 # Boxes in a row with no new low.
 _PATIENCE = 8
 _JITTER = 0.3
+# The regression takes this many points a variable. One r radii away has the variance
+# exp(r² / `_WIDTH`), up to exp(`_FAINTEST`).
+_POINTS_PER_VARIABLE, _WIDTH, _FAINTEST = 20, 8.0, 30.0
+# Chance finds a lower dip in few variables, and only a trend does in many: its shares of the
+# evaluations, without ripples and with them, are these times (variables / `_MANY`)³, up to `_MOST`.
+_SHARES, _MANY, _MOST = (0.03, 1.5), 3.5, 10.0
+
+
+def trend_restart(space: Space, restarts: Restarts, tol: float) -> Restart:
+    """Follow the trend from the best point, and descend from where it leads."""
+
+    def run() -> Steps[Minimum | None]:
+        radius, rows = yield from tracked(follow_trend(space, restarts.descents.best().x, tol))
+        return (yield from restarts.descend_from(rows, radius / 2))
+
+    weight = min((space.dim / _MANY) ** 3, _MOST)
+    smooth, rippled = (weight * share for share in _SHARES)
+    return Restart(run, smooth, rippled, is_ready=lambda: not space.constrained)
 
 
 def follow_trend(space: Space, centre: Array, tol: float) -> Steps[float]:
     """Search from `centre` until the boxes stop paying, and return the last one's radius."""
-    archive, first = space.archive, len(space.archive)
+    archive = space.archive
     radius, heading = _FIRST_RADIUS, np.zeros(space.dim)
     points, lowest, idle = np.empty((0, space.dim)), math.inf, 0
+    rows: Indices = np.empty(0, np.intp)
     while radius > max(_LAST_RADIUS, tol) and idle < _PATIENCE:
-        while len(points) < max(2, space.batch_size):
-            points = np.vstack([points, _star(centre, radius, space.rng)])
-        yield points
-        if len(archive) == first:  # A box of only a few floats may hold no new point.
-            break
-        offsets = (archive.points[first:] - centre) / radius
-        gradient, hessian = _regression(offsets, archive.values[first:])
+        rows = np.union1d(rows, (yield np.vstack([points, _star(centre, radius, space.rng)])).rows)
+        offsets = (archive.points[rows] - centre) / radius
+        gradient, hessian = _regression(offsets, archive.values[rows])
         step = box_step(gradient, hessian, 1.0, -centre / radius, (1 - centre) / radius)
         points = (centre + radius * step)[None]
-        best = archive.best(first)
+        best = archive.point(archive.best_row(rows))
         idle, lowest = 0 if best.value < lowest else idle + 1, best.value
-        centre = 0.7 * (centre + 0.6 * radius * step) + 0.3 * best.x
+        centre = (1 - _PULL) * (centre + _STRIDE * radius * step) + _PULL * best.x
         # Steps that agree keep the box large, and steps that undo each other shrink it fast.
-        radius = min(radius * _SHRINK * math.exp(0.3 * step @ heading), _LARGEST_RADIUS)
+        radius = min(radius * _SHRINK * math.exp(_MOMENTUM * step @ heading), _LARGEST_RADIUS)
         heading = step
     return radius
 
@@ -56,6 +80,6 @@ def _star(centre: Array, radius: float, rng: np.random.Generator) -> Array:
 def _regression(offsets: Array, values: Array) -> tuple[Array, Array]:
     """The gradient and Hessian of a fit in which the points near the origin count most."""
     squares = np.sum(offsets**2, axis=1)
-    rows = np.argsort(squares, kind="stable")[: 20 * offsets.shape[1]]
-    noise = np.exp(np.minimum(squares[rows] / 8, 30))
+    rows = np.argsort(squares, kind="stable")[: _POINTS_PER_VARIABLE * offsets.shape[1]]
+    noise = np.exp(np.minimum(squares[rows] / _WIDTH, _FAINTEST))
     return fit_bowl(offsets[rows], log_heights(values[rows]), noise)

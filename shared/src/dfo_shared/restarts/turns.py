@@ -1,7 +1,8 @@
 """How a run's evaluations are shared among the ways to leave a basin.
 
 A function with a few broad basins needs starts far apart. One with ripples on a bowl needs starts
-near the best point, or a search that averages the ripples out. The shares follow the evidence.
+near the best point, or a search that averages the ripples out. The shares follow the evidence, as
+in stride scheduling (Waldspurger and Weihl, 1995) with a price for each evaluation.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,87 +13,110 @@ import numpy as np
 from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Descents, Minimum
 from dfo_shared.method import Space, Steps
-from dfo_shared.restarts.funnel import Funnel
+from dfo_shared.restarts.tracking import tracked
 
 # The price of an evaluation to a move that ends in the best minimum, and in the worst or in none.
 _LEAST_PRICE, _FULL_PRICE = 0.25, 1.6
-# Evaluations a variable that each move is charged before it has run.
+# Evaluations a variable that each move is charged before it has run, and while it runs.
 _HANDICAP = 4
 # Root mean square distances, in the unit cube, of the same minimum and of one beside it.
 _SAME, _BESIDE = 1e-3, 0.08
+# The weight of the last near move in the evidence for ripples.
+_MEMORY = 0.4
+# The first look for ripples: this many points on a line, from and to these distances.
+_LINE_POINTS, _LINE = 6, (0.02, 0.15)
+# Among ripples, a far start's share is (`_FAR_DIM` / variables)², up to `_FAR_SHARE`.
+_FAR_DIM, _FAR_SHARE = 2.6, 2.0
 
 
-class Move(NamedTuple):
+def _always() -> bool:
+    return True
+
+
+class Restart(NamedTuple):
     """A way to leave a basin, and its share of the evaluations without ripples and with them."""
 
-    run: Callable[[], Steps[None]]
+    run: Callable[[], Steps[Minimum | None]]
     smooth_share: float
     rippled_share: float
     is_near: bool = False
     """Whether it stays by the best point, and so shows if there are other minima beside it."""
+    is_ready: Callable[[], bool] = _always
+    is_single: bool = False
+    """Whether only one of it can run at a time."""
 
     def share(self, ripples: float) -> float:
         return (1 - ripples) * self.smooth_share + ripples * self.rippled_share
 
 
-def far_move(run: Callable[[], Steps[None]], dim: int) -> Move:
+def far_restart(run: Callable[[], Steps[Minimum | None]], dim: int) -> Restart:
     """A start from afar. Among ripples it finds a lower dip only by chance, in few variables."""
-    return Move(run, 1.0, min(2.0, (2.6 / dim) ** 2))
+    return Restart(run, 1.0, min(_FAR_SHARE, (_FAR_DIM / dim) ** 2))
+
+
+def price(found: float, older: Sequence[float]) -> float:
+    """Rises with the share of the `older` minima that are at or below the value `found`."""
+    beaten_by = sum(value <= found for value in older) / len(older) if older else found == np.inf
+    return _LEAST_PRICE + (_FULL_PRICE - _LEAST_PRICE) * beaten_by
 
 
 class Turns:
-    """Each `take` runs the move that is farthest behind its share. The funnel joins the moves."""
+    """Each `take` runs the restart that is farthest behind its share. Several may be under way.
 
-    def __init__(self, space: Space, descents: Descents, moves: Sequence[Move]) -> None:
-        self._space, self._descents = space, descents
-        self._funnel = Funnel(descents, space.dim)
-        self._moves = [*moves, Move(self._funnel.descend, 0.05, 1.5)]
+    With no sign of ripples, the first of the restarts goes first.
+    """
+
+    def __init__(self, space: Space, descents: Descents, restarts: Sequence[Restart]) -> None:
+        self._space, self._descents, self._restarts = space, descents, restarts
         self._ripples = 0.0
-        self._charged: list[float] = []
+        self._charged = self._handicaps()
+        self._running = np.zeros(len(restarts), int)
+
+    def look_for_ripples(self) -> Steps[None]:
+        """Evaluate a short line from the best point, along which a smooth function only rises."""
+        space, best = self._space, self._descents.best()
+        direction = np.abs(space.rng.standard_normal(space.dim)) * np.where(best.x < 0.5, 1, -1)
+        lengths = np.linspace(*_LINE, _LINE_POINTS) / np.linalg.norm(direction)
+        values = (yield best.x + lengths[:, None] * direction).values
+        self._charged -= self._handicaps()
+        self._ripples = float((np.diff(values, prepend=best.value) < 0).any())
+        self._charged += self._handicaps()
 
     def take(self) -> Steps[None]:
         archive, descents = self._space.archive, self._descents
-        if not self._charged:
-            yield from self._open()
-        # The funnel comes last, and waits for new minima.
-        turn = int(np.argmin(self._charged[: None if self._funnel.is_ready() else -1]))
-        move = self._moves[turn]
-        paid, before, known = len(archive), archive.best(), len(descents.minima)
-        yield from move.run()
-        # Any evaluation may be the best so far, such as one that only kept a worker busy.
-        best = archive.best()
-        if all(best.value < minimum.value for minimum in descents.minima):
-            yield from descents.descend(best.x, 0.05)
-        old = descents.minima[:known]
-        found = _distinct(descents.minima[known:], old)
-        if move.is_near:
-            beside = any(_distance(minimum.x, before.x) < _BESIDE for minimum in found)
-            self._ripples += 0.4 * (beside - self._ripples)
-        cost = (len(archive) - paid + 1) * _price(found, old)
-        self._charged[turn] += cost / move.share(self._ripples)
+        shares = self._shares()
+        owed = self._charged + self._running * _HANDICAP * self._space.dim / shares
+        for turn, restart in enumerate(self._restarts):
+            if not restart.is_ready() or (restart.is_single and self._running[turn]):
+                owed[turn] = np.inf
+        turn = int(owed.argmin())
+        restart = self._restarts[turn]
+        first, before, older = len(archive), descents.best(), list(descents.minima)
+        self._running[turn] += 1
+        found, rows = yield from tracked(restart.run())
+        self._running[turn] -= 1
+        if found is not None and not _is_new(found, older, descents.minima):
+            found = None
+        if restart.is_near:
+            beside = found is not None and _distance(found.x, before.x) < _BESIDE
+            self._ripples += _MEMORY * (float(beside) - self._ripples)
+        each = price(np.inf if found is None else found.value, [m.value for m in older])
+        self._charged[turn] += (np.count_nonzero(rows >= first) + 1) * each / self._shares()[turn]
 
-    def _open(self) -> Steps[None]:
-        """Look for ripples on a short line from the best point. With none, move 0 goes first."""
-        space, best = self._space, self._space.archive.best()
-        direction = np.abs(space.rng.standard_normal(space.dim)) * np.where(best.x < 0.5, 1, -1)
-        lengths = np.linspace(0.02, 0.15, max(6, space.batch_size)) / np.linalg.norm(direction)
-        values = (yield best.x + lengths[:, None] * direction).values
-        self._ripples = float((np.diff(values, prepend=best.value) < 0).any())
-        self._charged = [_HANDICAP * space.dim / move.share(self._ripples) for move in self._moves]
-        self._charged[0] *= self._ripples
+    def _shares(self) -> Array:
+        return np.array([restart.share(self._ripples) for restart in self._restarts])
+
+    def _handicaps(self) -> Array:
+        handicaps = _HANDICAP * self._space.dim / self._shares()
+        handicaps[0] *= self._ripples
+        return handicaps
 
 
-def _distinct(new: list[Minimum], old: list[Minimum]) -> list[Minimum]:
-    """Those of the `new` minima that are none of the `old`."""
-    places = np.array([minimum.x for minimum in old])
-    return [m for m in new if not old or _distance(places, m.x).min() > _SAME]
-
-
-def _price(found: list[Minimum], old: list[Minimum]) -> float:
-    """Rises with the share of the `old` minima that are lower than all those `found`."""
-    lowest = min((minimum.value for minimum in found), default=np.inf)
-    beaten_by = sum(minimum.value <= lowest for minimum in old) / len(old) if old else not found
-    return _LEAST_PRICE + (_FULL_PRICE - _LEAST_PRICE) * beaten_by
+def _is_new(found: Minimum, older: list[Minimum], now: list[Minimum]) -> bool:
+    """Whether a descent went to its end, at none of the `older` minima."""
+    if not any(found is minimum for minimum in now[len(older) :]):
+        return False
+    return not older or _distance(np.array([each.x for each in older]), found.x).min() > _SAME
 
 
 def _distance(a: Array, b: Array) -> Array:

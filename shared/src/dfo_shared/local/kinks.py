@@ -1,0 +1,142 @@
+"""The end of a descent that has stalled on a kink: a bundle of tangent planes in a trust region.
+
+A quadratic cannot show the way along a crease, such as that of a largest error. Tangent planes from
+both sides can, and where they leave no way down the point is a minimum (Kelley, 1960; Schramm and
+Zowe, 1992). Each plane costs one point and its differences.
+"""
+
+import enum
+
+import numpy as np
+from scipy.optimize import linprog
+
+from dfo_shared.arrays import Array, Indices
+from dfo_shared.local.outputs import levels_of
+from dfo_shared.local.rules import GOOD_RATIO, POOR_RATIO
+from dfo_shared.method import Space, Steps
+
+# Radii, in the variables' units.
+_FIRST_RADIUS, _LAST_RADIUS = 1e-2, 1e-7
+_EXPAND, _SHRINK, _OVER_STEP = 3.0, 0.8, 10.0
+# In radii: a point is moved off the crease at random, by far more than its differences' step.
+_JITTER, _DIFFERENCE, _LEAST_DIFFERENCE = 1e-3, 1e-5, 1e-11
+# In radii: how far inside an inequality a step aims.
+_MARGIN = 3e-3
+# The price of a breach, where every column has slopes of about 1.
+_PRICE = 100.0
+# No way down is left if the planes promise less than this slope, or this fall.
+_FLAT, _NEGLIGIBLE = 1e-5, 1e-8
+# A first slope this many times the steepest secant to the other points is noise.
+_NOISE = 100.0
+_ATTEMPTS = 5
+
+
+class Outcome(enum.Enum):
+    """How the search along a kink ended."""
+
+    MINIMUM = "the tangent planes about the best point leave no way down"
+    NOISE = "the values are too noisy for shorter steps; for noise, set the option `noisy`"
+    UNKNOWN = "failed evaluations hide the slopes at the best point"
+
+
+class Bundle:
+    """Tangent planes of every column. An equality counts as two inequalities."""
+
+    def __init__(self, space: Space, start: int, units: Array, free: Indices) -> None:
+        self._space, self._units, self._free = space, units[free], free
+        self._centre, self._radius = start, _FIRST_RADIUS
+        self._planes: list[tuple[Array, Array, Array]] = []
+        self._scales = np.ones(1)
+
+    def descend(self, tol: float | None) -> Steps[Outcome]:
+        last = max(tol or 0, _LAST_RADIUS)
+        if (yield from self._add_plane(np.zeros(len(self._free)), _JITTER * self._radius)) is None:
+            return Outcome.UNKNOWN
+        slopes = self._planes[0][2]
+        self._scales = np.abs(slopes).sum(axis=1)
+        if not self._scales[0] or self._scales[0] > _NOISE * self._steepest_secant():
+            return Outcome.NOISE if self._scales[0] else Outcome.MINIMUM
+        self._scales[self._scales == 0] = 1.0
+        while self._radius > last:
+            step, gain = self._step()
+            if gain < max(_FLAT * self._radius, _NEGLIGIBLE):
+                if len(self._scales) == 1:
+                    break
+                self._radius /= _OVER_STEP  # The margin may be all that hides the gain.
+                continue
+            self._radius = min(self._radius, _OVER_STEP * float(np.abs(step).max()))
+            before = self._merit(self._centre)
+            if (row := (yield from self._add_plane(step, self._radius))) is None:
+                self._radius /= _EXPAND
+                continue
+            ratio = (before - self._merit(row)) / gain
+            self._centre = row if ratio > POOR_RATIO else self._centre
+            self._radius *= _EXPAND if ratio > GOOD_RATIO else 1 if ratio > POOR_RATIO else _SHRINK
+            self._radius = min(self._radius, 1.0)
+        return Outcome.MINIMUM
+
+    def _add_plane(self, step: Array, scale: float) -> Steps[int | None]:
+        """Evaluate near the step, and return the row there; None if the differences fail."""
+        space, free = self._space, self._free
+        length = max(_DIFFERENCE * scale, _LEAST_DIFFERENCE)
+        for _ in range(_ATTEMPTS):
+            x = space.archive.points[self._centre].copy()
+            x[free] += self._units * (step + _JITTER * scale * space.rng.uniform(-1, 1, len(free)))
+            x = np.clip(x, space.lower, space.upper)
+            moves = length * self._units
+            moves = np.where(x[free] + moves > space.upper[free], -moves, moves)
+            found = yield np.vstack([x, x + np.eye(space.dim)[free] * moves[:, None]])
+            levels = self._levels(found.rows)
+            if np.isnan(levels[0, 0]) and step.any():
+                return None
+            if (good := ~np.isnan(levels[1:, 0])).all() and not np.isnan(levels[0, 0]):
+                places = found.points[:, free] / self._units
+                differences = (places[1:] - places[0])[good], (levels[1:] - levels[0])[good]
+                self._planes.append(
+                    (places[0], levels[0], np.linalg.lstsq(*differences, None)[0].T)
+                )
+                return int(found.rows[0])
+        return None
+
+    def _step(self) -> tuple[Array, float]:
+        """The minimum of the planes' merit, by linear programming, and its fall from the centre."""
+        space, radius, dim = self._space, self._radius, len(self._free)
+        x = space.archive.points[self._centre, self._free]
+        here = self._levels([self._centre])[0] / self._scales
+        places, levels, slopes = map(np.array, zip(*self._planes, strict=True))
+        levels, slopes = levels / self._scales, slopes / self._scales[:, None]
+        # A plane above the function, which is then not convex, is put as far below it.
+        errors = np.abs(here - levels - np.einsum("kcj,kj->kc", slopes, x / self._units - places))
+        is_objective = np.arange(len(here)) == 0
+        heights = (np.where(is_objective, 0, here) - errors) / radius
+        heights[:, 1 : 1 + space.archive.inequalities.shape[1]] += _MARGIN
+        # The unknowns, in radii: the step, the change of the objective, and the largest breach.
+        tops = np.tile(np.column_stack([is_objective, ~is_objective]), (len(places), 1))
+        room = [
+            (side[self._free] - x) / self._units / radius for side in (space.lower, space.upper)
+        ]
+        solution = linprog(
+            np.r_[np.zeros(dim), 1.0, _PRICE],
+            np.hstack([slopes.reshape(-1, dim), -1.0 * tops]),
+            -heights.ravel(),
+            bounds=[*np.clip(room, -1, 1).T, (None, None), (0, None)],
+        )
+        if not solution.success:
+            return np.zeros(dim), 0.0
+        return radius * solution.x[:dim], _PRICE * here[1:].max(initial=0) - radius * solution.fun
+
+    def _levels(self, rows: Indices | list[int]) -> Array:
+        archive = self._space.archive
+        return np.hstack([levels_of(archive, rows), -archive.equalities[rows]])
+
+    def _merit(self, row: int) -> float:
+        levels = self._levels([row])[0] / self._scales
+        return float(levels[0] + _PRICE * levels[1:].max(initial=0))
+
+    def _steepest_secant(self) -> float:
+        archive = self._space.archive
+        offsets = (archive.points - archive.points[self._centre])[:, self._free] / self._units
+        distances = np.abs(offsets).max(axis=1)
+        far = np.flatnonzero((distances > _FIRST_RADIUS) & ~np.isnan(archive.values))
+        secants = np.abs(archive.values[far] - archive.values[self._centre]) / distances[far]
+        return float(secants.max()) if len(far) else np.inf

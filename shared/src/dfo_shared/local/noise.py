@@ -1,0 +1,235 @@
+"""A descent under noise: the same region and step, on a regression of the points around it.
+
+No single value can be believed, so no step is judged by one. The centre goes to the regression's
+minimum, and the region is kept wide enough for the function to rise clear of the noise, as in the
+response surfaces of Box and Wilson (1951) and the radius floor of Augustin and Marzouk (2017).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dfo_shared.arrays import Array, Mask
+from dfo_shared.local.draws import Pool, Window
+from dfo_shared.local.merit import Merit
+from dfo_shared.local.misfit_step import best_move
+from dfo_shared.local.neighbours import NEARBY
+from dfo_shared.local.region import Region
+from dfo_shared.local.rounding import candidates, nearby_cells, unit_steps
+from dfo_shared.local.settings import Settings
+from dfo_shared.local.step import Move, Subproblem
+from dfo_shared.local.walls import separating_plane
+from dfo_shared.method import Estimate, Jacobian, Space, Steps
+from dfo_shared.models.noisy import NoisyModel
+
+# The regression takes this many points, and so many more for each variable.
+_WINDOW, _WINDOW_PER_VARIABLE = 80, 8
+# The repeats from which an unknown noise is first measured.
+_FIRST_REPEATS = 4
+# The covariance's length, in radii: the first, the factor by which it walks, and its limits.
+_FIRST_LENGTH, _LENGTH_STEP, _LENGTHS = 2.0, 1.6, (0.3, 300.0)
+# Along each axis the function should change by this many deviations, or by the last step's gain.
+_SIGNAL = 4.0
+# An axis goes this share of the way to that length in one round, by at most this factor.
+_RATE, _MOST_CHANGE, _LEAST_WITHOUT_NOISE = 0.25, 1.4, 0.3
+# In a box, no axis reaches farther than this.
+_WIDEST = 0.25
+_SHRINK_AT_WALL = 0.85
+# The distances of the points from the centre, in radii.
+_REACHES = (0.6, 1.2)
+# The shares of a step that are tried on the regression itself.
+_SHARES = np.array([1.0, 0.6, 0.3, 0.1])
+# A step shorter than this many radii stays where the regression is as sure as at its centre.
+_SHORT = 0.3
+# A round that gains less than this many deviations is idle.
+_IDLE_GAIN = 0.3
+# An equality this many standard errors from 0 cannot be told from one that is met.
+_MET = 3.0
+
+
+class Round(NamedTuple):
+    """What one regression says."""
+
+    model: NoisyModel
+    move: Move
+    gain: float
+    noise: float
+    """The deviation of one draw of the merit."""
+    inverse_axes: Array
+    """The region's, when the model was fitted."""
+
+
+def axis_factors(rises: Array, noise: float, gain: float) -> Array:
+    """The factor for each axis of the region, along which the merit changes by `rises`."""
+    wanted = max(_SIGNAL * noise, gain)
+    least = 1 / _MOST_CHANGE if noise else _LEAST_WITHOUT_NOISE
+    return np.clip((wanted / (rises + 1e-300)) ** _RATE, least, _MOST_CHANGE)
+
+
+class NoisyDescent:
+    """Call `span`, then `round` as often as the minimum is worth. It has no end of its own."""
+
+    def __init__(
+        self, space: Space, settings: Settings, pool: Pool, x: Array, radius: float, units: Array
+    ) -> None:
+        self._space, self._settings, self._pool, self._units = space, settings, pool, units
+        self.region = Region(space, x.copy(), radius, units, np.arange(space.dim))
+        self._capacity = _WINDOW + _WINDOW_PER_VARIABLE * space.dim
+        self._merit, self._length = Merit(), _FIRST_LENGTH
+        self._directions = np.empty((0, space.dim))
+        self._last: Round | None = None
+        self._wall: tuple[Array, float] | None = None
+        self._paid = 0
+        self.estimate: Estimate | None = None
+        self.idle = 0
+        """Rounds in a row that have gained next to nothing."""
+        self._keep_integers_in_reach()
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the region has shrunk to the shortest step, as it can in slight noise."""
+        shortest = self._settings.shortest_steps(self._space, self.region.centre, self._units)
+        return bool((self.region.extents < shortest)[~self._whole].all() and not self._whole.all())
+
+    @property
+    def noise(self) -> float:
+        return 0.0 if self._last is None else self._last.noise
+
+    def span(self) -> Steps[None]:
+        """A point on each side along every axis, and repeats to measure an unknown noise."""
+        axes = np.eye(self._space.dim)
+        repeats = 1 + _FIRST_REPEATS * self._pool.needs_repeats // self._pool.least_repeats
+        yield from self._evaluate(np.vstack([np.zeros((repeats, len(axes))), axes, -axes]))
+        self._update(self.region.centre)
+
+    def round(self) -> Steps[None]:
+        """Evaluate the centre and a pair about it, then fit, move and reshape."""
+        before = self.region.centre if self.estimate is None else self.estimate.x
+        pairs = [self._next_direction() for _ in range(1 + self._space.dim // 8)]
+        yield from self._evaluate(np.vstack([np.zeros(self._space.dim), pairs, np.negative(pairs)]))
+        self._update(before)
+
+    def assist(self) -> Steps[None]:
+        yield from self._evaluate(self._next_direction()[None])
+
+    def jacobian(self) -> Jacobian | None:
+        if self._last is None or not self._space.is_fit:
+            return None
+        return self._last.model.jacobian(self._last.inverse_axes, self._whole)
+
+    @property
+    def _whole(self) -> Mask:
+        admissible = self._space.admissible
+        return np.zeros(self._space.dim, bool) if admissible is None else admissible.whole
+
+    def _next_direction(self) -> Array:
+        """Random, and orthogonal in sets of `dim`."""
+        if not len(self._directions):
+            self._directions = np.linalg.qr(self._space.rng.normal(size=(self._space.dim,) * 2))[0]
+        direction, self._directions = self._directions[0], self._directions[1:]
+        return direction * self._space.rng.choice([-1.0, 1.0]) * self._space.rng.uniform(*_REACHES)
+
+    def _evaluate(self, offsets: Array) -> Steps[None]:
+        # The regression sees a fixed number of points, so in time each needs more draws.
+        repeats = max(self._pool.least_repeats, self._paid // self._capacity)
+        self._paid += repeats * len(offsets)
+        if self._wall is not None:  # Points stop at it, so that the region need not shrink.
+            normal, limit = self._wall
+            room = max(limit - normal @ self.region.centre, 0.0)
+            rises = (self.region.points(offsets) - self.region.centre) @ normal
+            offsets = offsets * np.where(rises > room, room / np.maximum(rises, 1e-300), 1)[:, None]
+        found = yield self.region.points(offsets).repeat(repeats, axis=0)
+        if self._wall is None and np.isnan(found.values).any():
+            self.region.resize(_SHRINK_AT_WALL)
+
+    def _update(self, before: Array) -> None:
+        window = self._pool.around(self.region, self._capacity)
+        if window is None or not np.abs(window.failures).max(axis=1).all():  # The centre fails.
+            self.region.centre, self.idle = before, self.idle + 1
+            if (window := self._pool.around(self.region, self._capacity)) is None:
+                return
+        last = self._last = self._plan(window)
+        step, at_wall = last.move.step, (np.linalg.norm(window.failures, axis=1) < NEARBY).any()
+        is_sure = last.move.length < _SHORT and not at_wall
+        self.estimate = self._estimate(last.model, step * is_sure)
+        factors = self._factors(last)
+        self.region.centre = self._snapped(step)
+        self.region.stretch(*factors, _WIDEST)
+        self._keep_integers_in_reach()
+        is_idle = last.gain <= _IDLE_GAIN * last.noise and not last.move.is_restoring
+        self.idle = self.idle + 1 if is_idle or (last.move.is_restoring and is_sure) else 0
+
+    def _plan(self, window: Window) -> Round:
+        space, region = self._space, self.region
+        lengths = np.clip(self._length * _LENGTH_STEP ** np.array([-1, 1]), *_LENGTHS)
+        other = lengths[space.rng.integers(2)]
+        model = NoisyModel.of(
+            window.draws, (self._length, other), space.archive.residuals.shape[1], space.loss
+        )
+        self._length, count = model.length, space.archive.inequalities.shape[1]
+        normals, limits = region.bounds()
+        near = [
+            each[np.linalg.norm(each, axis=1) < NEARBY]
+            for each in (window.draws.offsets, window.failures)
+        ]
+        self._wall = None
+        if len(near[1]) and (plane := separating_plane(*near)) is not None:
+            normal = plane[0] @ region.inverse_axes
+            self._wall = normal, plane[1] + normal @ region.centre
+            normals, limits = np.vstack([normals, plane[0]]), np.append(limits, plane[1])
+        # Stay a standard error inside each inequality. From outside, the step restores.
+        margins = np.where(np.arange(len(model.errors)) <= count, model.errors, 0.0)
+        margins[0] = 0.0
+        local, merit = model.local(margins), self._merit._replace(inequalities=count)
+        centre = np.zeros(space.dim)
+        problem = Subproblem(normals, limits, merit, region.radius, not merit.breaks(local(centre)))
+        move = best_move(local, problem)
+        steps = _SHARES[:, None] * move.step
+        if self._whole.any():
+            cells = nearby_cells(space, region.centre, region.points(move.step))
+            found = candidates(space, region, local, problem, cells, move)
+            move, steps = found[0].move, np.array([each.move.step for each in found])
+        steps = np.vstack([centre, steps])
+        merits = move.merit(model(steps) + margins)
+        self._merit, best = move.merit, merits.argmin()
+        noise = np.linalg.norm(np.append(1.0, move.multipliers) * model.deviations)
+        return Round(
+            model,
+            move._replace(step=steps[best]),
+            merits[0] - merits[best],
+            float(noise),
+            region.inverse_axes,
+        )
+
+    def _factors(self, last: Round) -> tuple[Array, Array]:
+        """The region's next axes, as rows in its present offsets, and the factor for each."""
+        dim, weights = self._space.dim, np.append(1.0, last.move.multipliers)
+        axes = np.eye(dim)
+        if last.move.is_restoring:
+            return axes, np.full(dim, _MOST_CHANGE ** (1 if last.move.length > _SHORT else -1))
+        if not self._whole.any():
+            hessians = last.model.local().expand(last.move.step).hessians
+            axes = np.linalg.eigh(np.einsum("i,ijk->jk", weights, hessians))[1].T
+        levels = last.model(last.move.step + np.vstack([np.zeros(dim), axes, -axes]))
+        rises = (np.abs(levels[1:] - levels[0]) @ np.abs(weights)).reshape(2, dim).mean(axis=0)
+        return axes, axis_factors(rises, last.noise, last.gain)
+
+    def _keep_integers_in_reach(self) -> None:
+        if self._space.admissible is not None and self._whole.any():
+            steps = unit_steps(self._space.admissible, self.region.centre)
+            factors = np.maximum(steps / self.region.extents, 1.0)
+            self.region.stretch(np.eye(self._space.dim), factors, np.inf)
+
+    def _snapped(self, step: Array) -> Array:
+        point, admissible = self.region.points(step), self._space.admissible
+        return point if admissible is None else admissible.snap(point[None])[0]
+
+    def _estimate(self, model: NoisyModel, step: Array) -> Estimate:
+        x, count = self._snapped(step), self._space.archive.inequalities.shape[1]
+        step = self.region.offsets(x)
+        levels = model(step[None])[0]
+        equalities = levels[1 + count :]
+        equalities = np.where(np.abs(equalities) < _MET * model.errors[1 + count :], 0, equalities)
+        return Estimate(
+            x, levels[0], levels[1 : 1 + count], equalities, model.residuals(step), model.errors[0]
+        )

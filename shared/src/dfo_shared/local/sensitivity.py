@@ -1,0 +1,108 @@
+"""The Jacobian of a fit's residuals at its best point, from which the standard errors follow."""
+
+import numpy as np
+
+from dfo_shared.arrays import Array, Indices
+from dfo_shared.local.modeller import Modeller
+from dfo_shared.local.neighbours import Neighbourhood
+from dfo_shared.local.region import Region
+from dfo_shared.local.settings import sizes_at
+from dfo_shared.method import Jacobian, Space, Steps
+
+# A difference aims to change the residuals by this share of their root mean square: far more than
+# a simulator's rounding, and well within the parameter's uncertainty.
+_CHANGE = 0.3
+# Its step stays between these shares of the variable's size, which is at least the last.
+_SHORTEST, _LONGEST, _LEAST_SIZE = 1e-6, 1e-3, 1e-3
+# The differences serve a best point that is within this many steps of theirs.
+_VALID = 3.0
+# The least relative errors of a column from differences, and of one from a model.
+_ROUNDING, _MODEL_ERROR = 1e-9, 1e-6
+_MODEL_RADIUS = 1e-3
+
+
+def continuous_variables(space: Space) -> Indices:
+    whole = np.zeros(space.dim, bool) if space.admissible is None else space.admissible.whole
+    return np.flatnonzero(~whole)
+
+
+class Sensitivity:
+    """Takes central differences at a converged best point. Until then, it reports a model's."""
+
+    def __init__(self, space: Space) -> None:
+        self._space, self._free = space, continuous_variables(space)
+        self._measured: tuple[Array, Array, Jacobian] | None = None
+
+    def measure(self) -> Steps[None]:
+        """Evaluate two points for each variable, unless the best point already has them."""
+        space, free, archive = self._space, self._free, self._space.archive
+        if not space.is_fit or not len(free) or self._is_current() or archive.best().violation:
+            return
+        row = archive.best_row()
+        x, steps = archive.points[row].copy(), self._steps(row)
+        moves = np.eye(space.dim)[free] * steps[:, None]
+        rows = (yield np.clip(np.vstack([x + moves, x - moves]), space.lower, space.upper)).rows
+        # Where a side fails, the difference is one-sided.
+        ahead, behind = np.where(np.isnan(archive.values[rows]), row, rows).reshape(2, -1)
+        spans = (archive.points[ahead] - archive.points[behind])[:, free] / steps
+        if np.linalg.matrix_rank(spans) < len(free):
+            return
+        changes = archive.residuals[ahead] - archive.residuals[behind]
+        slopes = np.linalg.solve(spans, changes) / steps[:, None]
+        bends = archive.residuals[ahead] + archive.residuals[behind] - 2 * archive.residuals[row]
+        sizes = np.linalg.norm(changes, axis=1)
+        # A central difference errs by about the square of its relative bend.
+        shares = (np.linalg.norm(bends, axis=1) / np.where(sizes > 0, sizes, 1)) ** 2
+        shares = np.where((ahead == row) | (behind == row), _LONGEST, shares)
+        self._measured = x, steps, self._jacobian(slopes, shares + _ROUNDING, rough=False)
+
+    def report(self) -> Jacobian | None:
+        if not self._space.is_fit or not len(self._free) or not len(self._space.archive):
+            return None
+        if self._measured is not None and self._is_current():
+            return self._measured[2]
+        slopes = self._modelled_slopes(self._space.archive.best_row())
+        return None if slopes is None else self._jacobian(slopes, _MODEL_ERROR, rough=True)
+
+    def _is_current(self) -> bool:
+        if self._measured is None:
+            return False
+        x, steps, _ = self._measured
+        offsets = np.abs(self._space.archive.best().x - x)
+        return bool(
+            (offsets[self._free] <= _VALID * steps).all()
+            and not np.delete(offsets, self._free).any()
+        )
+
+    def _steps(self, row: int) -> Array:
+        space = self._space
+        sizes = np.fmin(sizes_at(space, space.archive.points[row]), space.upper - space.lower)
+        sizes = np.where(np.isfinite(sizes), sizes, 1.0)[self._free]
+        slopes = self._modelled_slopes(row)
+        if slopes is None:
+            return _LONGEST * np.maximum(sizes, _LEAST_SIZE)
+        wanted = _CHANGE * np.sqrt(np.mean(space.archive.residuals[row] ** 2))
+        steps = wanted / (np.linalg.norm(slopes, axis=1) + 1e-300)
+        shortest = _SHORTEST * np.maximum(sizes, _SHORTEST)
+        return np.clip(steps, shortest, _LONGEST * np.maximum(sizes, _LEAST_SIZE))
+
+    def _modelled_slopes(self, row: int) -> Array | None:
+        """Shape (variables, residuals); None if the points so far do not span the variables."""
+        space, archive = self._space, self._space.archive
+        if np.isnan(archive.values[row]):
+            return None
+        region = Region(space, archive.points[row], _MODEL_RADIUS, np.ones(space.dim), self._free)
+        modeller = Modeller(space, region)
+        near = Neighbourhood(archive, modeller.capacity).around(region, row)
+        if len(near.rows) < region.dim or np.linalg.matrix_rank(near.offsets) < region.dim:
+            return None
+        return modeller.residual_slopes(near, row) / region.radius
+
+    def _jacobian(self, slopes: Array, shares: Array | float, rough: bool) -> Jacobian:
+        matrix = np.full((slopes.shape[1], self._space.dim), np.nan)
+        errors = np.full(self._space.dim, np.nan)
+        matrix[:, self._free], errors[self._free] = (
+            slopes.T,
+            shares * np.linalg.norm(slopes, axis=1),
+        )
+        return Jacobian(matrix, errors, rough)

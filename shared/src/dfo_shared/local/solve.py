@@ -1,0 +1,134 @@
+"""A local method: descents from the start, until the best point is known to be a minimum."""
+
+from functools import partial
+
+import numpy as np
+
+from dfo_shared.archive import Point
+from dfo_shared.arrays import Array
+from dfo_shared.local.descent import Descent
+from dfo_shared.local.kinks import Bundle, Outcome
+from dfo_shared.local.lattice import Lattice
+from dfo_shared.local.sensitivity import Sensitivity, continuous_variables
+from dfo_shared.local.settings import Settings, start_units
+from dfo_shared.local.start import RUN_AWAY, first_points, first_success, has_run_away, look_around
+from dfo_shared.method import Space, Steps, Stop
+
+# The first radius of a descent that checks where another has ended.
+_RESTART_RADIUS = 0.01
+# Such a descent confirms the end if it adds less than this share to the fall so far.
+_CONFIRMED = 1e-7
+_ROUNDING = 1e-15
+
+
+def _confirms(before: Point, after: Point, highest: float) -> bool:
+    """Failures that strike by chance can stop one descent, but not the next in the same place."""
+    gain, whole = before.value - after.value, abs(highest - after.value)
+    return after.violation == before.violation and gain <= _CONFIRMED * whole
+
+
+class LocalSearch:
+    """`begin`, then `run`. It succeeds only at a local minimum, and otherwise says why not."""
+
+    def __init__(self, space: Space, settings: Settings, radius: float) -> None:
+        self._space, self._settings = space, settings
+        self._radius, self._units = max(radius, settings.tol or 0), start_units(space)
+        self._free = continuous_variables(space)
+        self._descent: Descent | None = None
+        self.sensitivity = Sensitivity(space)
+
+    def begin(self) -> Steps[Stop | None]:
+        """Find a point that works. Returns a `Stop` if there is none."""
+        self._units = yield from first_points(self._space, self._radius, self._units)
+        return (yield from first_success(self._space, self._radius, self._units))
+
+    def run(self) -> Steps[Stop]:
+        archive = self._space.archive
+        while True:
+            start, first = archive.best(), len(archive)
+            if len(self._free) == self._space.dim:
+                stop = yield from self._converge(archive.best_row(), self._radius)
+            else:
+                stop = yield from self._walk()
+            if not stop.success or not self._is_flat(first):
+                break
+            around = self._space, start.x, self._radius, self._units
+            if not (yield from look_around(*around, partial(self._is_below, archive.best()))):
+                if self._space.constrained and np.nanmin(archive.values) == np.nanmax(
+                    archive.values
+                ):
+                    return stop  # Every feasible point is as good as any other.
+                flat = (
+                    "the function is flat near the start, and no better point was found farther out"
+                )
+                return Stop(flat, success=False)
+        if stop.success:
+            yield from self.sensitivity.measure()
+        return stop
+
+    def spare(self) -> Steps[None] | None:
+        descent = self._descent
+        return descent.assist() if descent is not None and descent.ending is None else None
+
+    def _walk(self) -> Steps[Stop]:
+        """With integer variables: converge in each cell that the lattice's steps lead to."""
+        archive, stops = self._space.archive, []
+
+        def in_cell(row: int, radius: float) -> Steps[int]:
+            stops.append((yield from self._converge(row, radius)))
+            return self._best_in_cell(row)
+
+        lattice = Lattice(self._space, self._settings, in_cell)
+        while (yield from lattice.descend(archive.best_row(), self._radius)) != archive.best_row():
+            pass
+        no_better = Stop("no step of 1 in an integer variable leads to a better point")
+        return next((stop for stop in stops if not stop.success), no_better)
+
+    def _best_in_cell(self, row: int) -> int:
+        archive = self._space.archive
+        same = np.delete(archive.points == archive.points[row], self._free, axis=1).all(axis=1)
+        return archive.best_row(np.flatnonzero(same))
+
+    def _converge(self, row: int, radius: float) -> Steps[Stop]:
+        archive, strict = self._space.archive, False
+        highest, is_restart = archive.point(row).value, False
+        while True:
+            before = archive.point(row)
+            descent = self._descent = Descent(
+                self._space,
+                self._settings,
+                row,
+                radius,
+                units=self._units,
+                free=self._free,
+                strict=strict,
+            )
+            yield from descent.span()
+            while descent.ending is None:
+                yield from descent.step(descent.plan())
+                if has_run_away(descent.region.centre, before.x, self._units):
+                    return RUN_AWAY
+            row = self._best_in_cell(row)
+            best, radius = archive.point(row), max(_RESTART_RADIUS, self._settings.tol or 0)
+            if archive.violations[descent.centre] and not best.violation and not strict:
+                strict = True  # The centre was lost outside: go on with feasible iterates only.
+            elif not descent.met_failures or (is_restart and _confirms(before, best, highest)):
+                break
+            is_restart = True
+        if best.violation or descent.met_failures or not descent.suspects_kink:
+            return Stop(descent.ending.value)
+        bundle = Bundle(self._space, row, self._units, self._free)
+        outcome = yield from bundle.descend(self._settings.tol)
+        return Stop(outcome.value, outcome is not Outcome.UNKNOWN)
+
+    def _is_flat(self, first: int) -> bool:
+        """Whether all points from row `first` on rank as the best one does, but for rounding."""
+        archive = self._space.archive
+        ranked: Array = archive.violations if archive.best().violation else archive.values
+        level, others = ranked[archive.best_row()], ranked[first:]
+        others = others[np.isfinite(others)]
+        return bool(len(others) and (np.abs(others - level) <= _ROUNDING * abs(level)).all())
+
+    def _is_below(self, old: Point) -> bool:
+        best = self._space.archive.best()
+        return best.violation < old.violation if old.violation else best.rank < old.rank

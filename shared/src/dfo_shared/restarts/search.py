@@ -1,0 +1,134 @@
+"""What every global default does: begin, descend, then restart until the budget is spent."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dfo_shared.arrays import Array, Indices
+from dfo_shared.local.draws import Pool
+from dfo_shared.local.noisy_polish import NoisyPolisher
+from dfo_shared.local.polish import Descents, Minimum, Polisher
+from dfo_shared.local.settings import Settings, start_units
+from dfo_shared.method import Search, Space, Steps, Stop
+from dfo_shared.options import GlobalOptions
+from dfo_shared.problem.errors import ArgumentError, option_name
+from dfo_shared.problem.surrogate import Model
+from dfo_shared.restarts.axes import is_additive, search_axes
+from dfo_shared.restarts.funnel import Funnel
+from dfo_shared.restarts.tracking import rows_of
+from dfo_shared.restarts.turns import Restart, Turns
+
+FIRST_RADIUS = 0.2
+# From a best point that no descent has ended at.
+_STRAY_RADIUS = 0.05
+# The funnel's shares of the evaluations, without ripples and with them.
+_FUNNEL_SHARES = (0.05, 1.5)
+# Under noise, the best minima get this many draws for each one spent elsewhere.
+_REFINE = 1.0
+# Workers for each restart under way, and for the best descent, per coefficient of a linear model.
+_PER_RESTART, _PER_LEADER = 1.0, 1.0
+
+
+class Restarts:
+    """The loop and the descents that the global defaults share. A method brings its restarts.
+
+    `unpolished` is what descends in place of the polish, where a method asks for that.
+    """
+
+    def __init__(
+        self, space: Space, options: GlobalOptions, unpolished: Descents | None = None
+    ) -> None:
+        self._space, self._options = space, options
+        self._noisy: NoisyPolisher | None = None
+        if not options.polish and needs_polish(space, options):
+            raise ArgumentError(
+                option_name("polish"),
+                " is off, but only the polish follows constraints, integer variables and noise",
+            )
+        if options._stochastic:
+            self._noisy = NoisyPolisher(space, Settings(options.tol), Pool(space, options))
+        self._polisher = Polisher(space, options.tol, defers=True)
+        self.descents: Descents = self._noisy or unpolished or self._polisher
+        self._under_way = 0
+
+    def search(
+        self,
+        begin: Steps[object],
+        restarts: Sequence[Restart],
+        surrogate: Callable[[], Model | None] = lambda: None,
+        has_room: Callable[[], bool] = lambda: True,
+    ) -> Search:
+        """`begin` makes the first descent. The run ends by itself only once there is no room."""
+        funnel = Funnel(self.descents, self._space.dim)
+        last = Restart(funnel.descend, *_FUNNEL_SHARES, is_ready=funnel.is_ready, is_single=True)
+        self._turns = Turns(self._space, self.descents, [*restarts, last])
+        main = self._main(begin, has_room)
+        if self._noisy is not None:
+            return Search(main, self._spare, surrogate, self._noisy.estimate, self._noisy.jacobian)
+        return Search(main, self._spare, surrogate, jacobian=self._polisher.sensitivity.report)
+
+    def descend_from(self, rows: Indices, radius: float) -> Steps[Minimum | None]:
+        """Descend from the best of some rows, unless there are none."""
+        archive = self._space.archive
+        if not len(rows):
+            return None
+        return (yield from self.descents.descend(archive.points[archive.best_row(rows)], radius))
+
+    def search_if_additive(self, star: Array) -> Steps[None]:
+        """`star` is a level-1 grid. A plain sum over the variables is searched axis by axis."""
+        space = self._space
+        if (
+            not space.constrained
+            and not self._options._stochastic
+            and (yield from is_additive(star))
+        ):
+            yield from search_axes(space.archive.best(), self._options.tol or 0.0)
+
+    def _main(self, begin: Steps[object], has_room: Callable[[], bool]) -> Steps[Stop]:
+        space = self._space
+        if space.x0 is not None and start_units(space).min() < 1:
+            # In a generous box, the start knows more than any sample of the box will.
+            yield from self.descents.descend(space.x0, FIRST_RADIUS)
+        yield from begin
+        if not (needs_polish(space, self._options) or space.is_fit):
+            yield from self._turns.look_for_ripples()
+        owed = float(len(space.archive))
+        while has_room():
+            if self._noisy is not None:
+                while owed > 0 and (paid := len((yield from rows_of(self._noisy.refine())))):
+                    owed -= paid / _REFINE
+            else:
+                yield from self._polisher.finish()
+            owed += len((yield from rows_of(self._take())))
+        return Stop("every part of the box is within `tol` of an evaluated point")
+
+    def _take(self) -> Steps[None]:
+        self._under_way += 1
+        yield from self._turns.take()
+        # Any evaluation may be the best so far, such as one that only kept a worker busy.
+        best, descents = self._space.archive.best(), self.descents
+        is_stray = not best.violation and all(best.value < each.value for each in descents.minima)
+        if is_stray and self._noisy is None and not self._polisher.holds_best:
+            yield from descents.descend(best.x, _STRAY_RADIUS)
+        self._under_way -= 1
+
+    def _spare(self) -> Steps[None] | None:
+        """Another restart while there are workers enough for it; else a point for a descent."""
+        space = self._space
+        size = space.dim + 1
+        wanted = (space.batch_size - _PER_LEADER * size) / (_PER_RESTART * size)
+        helped = self._noisy or self._polisher
+        if self._under_way >= wanted and (assistant := helped.assist()) is not None:
+            return assistant
+        if np.isnan(space.archive.values).all():
+            return _scatter(space)
+        return self._take()
+
+
+def needs_polish(space: Space, options: GlobalOptions) -> bool:
+    return space.constrained or space.admissible is not None or options._stochastic
+
+
+def _scatter(space: Space) -> Steps[None]:
+    """One point, while nothing is known."""
+    yield space.rng.uniform(0.15, 0.85, (1, space.dim))
