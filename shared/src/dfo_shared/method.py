@@ -118,6 +118,9 @@ class Jacobian(NamedTuple):
     """It comes from the descent's scattered points, since the run ended before its differences."""
 
 
+SurrogateMaker: TypeAlias = Callable[[], Model | Scattered | None]
+
+
 def _nothing() -> None:
     return None
 
@@ -130,7 +133,7 @@ class Search:
     """Its points go first, and the run ends when it does."""
     spare: Callable[[], Steps[object] | None] = _nothing
     """A new strand, for a worker that is free while every strand waits; None if none would help."""
-    surrogate: Callable[[], Model | Scattered | None] = _nothing
+    surrogate: SurrogateMaker = _nothing
     """Builds the model of the archive's values that goes into a result."""
     estimate: Callable[[], Estimate | None] = _nothing
     """The answer so far of a noisy run. It is asked for after each evaluation, so it is cheap."""

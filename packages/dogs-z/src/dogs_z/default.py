@@ -9,7 +9,7 @@ from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.polish import Minimum
 from dfo_shared.method import Search, Space, Steps, Stop
 from dfo_shared.models.combination import combined_minima
-from dfo_shared.problem.surrogate import Model
+from dfo_shared.problem.surrogate import Scattered as Refit
 from dfo_shared.restarts.gaps import unexplored
 from dfo_shared.restarts.search import FIRST_RADIUS, Restarts
 from dfo_shared.restarts.tracking import rows_of
@@ -63,7 +63,7 @@ class Tuned:
     def search(self) -> Search:
         space = self.space
 
-        def surrogate() -> Model:
+        def surrogate() -> Refit:
             return Surrogate.through(space.archive, self.landscape.data.widths)
 
         if not self.options.polish:

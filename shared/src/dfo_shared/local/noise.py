@@ -135,7 +135,7 @@ class NoisyDescent:
         self._paid += repeats * len(offsets)
         if self._wall is not None:  # Points stop at it, so that the region need not shrink.
             normal, limit = self._wall
-            room = max(limit - normal @ self.region.centre, 0.0)
+            room = max(limit - float(normal @ self.region.centre), 0.0)
             rises = (self.region.points(offsets) - self.region.centre) @ normal
             offsets = offsets * np.where(rises > room, room / np.maximum(rises, 1e-300), 1)[:, None]
         found = yield self.region.points(offsets).repeat(repeats, axis=0)
@@ -175,7 +175,7 @@ class NoisyDescent:
         self._wall = None
         if len(near[1]) and (plane := separating_plane(*near)) is not None:
             normal = plane[0] @ region.inverse_axes
-            self._wall = normal, plane[1] + normal @ region.centre
+            self._wall = normal, plane[1] + float(normal @ region.centre)
             normals, limits = np.vstack([normals, plane[0]]), np.append(limits, plane[1])
         # Stay a standard error inside each inequality. From outside, the step restores.
         margins = np.where(np.arange(len(model.errors)) <= count, model.errors, 0.0)

@@ -26,9 +26,6 @@ _SETTLED = 0.2
 _NEARING, _SAME = 0.3, 1e-3
 # Progress is measured over this many steps, and one more for every two variables.
 _TRAIL = 2
-# The last digits begin where the promise is below this share of the gain so far. They wait for
-# this many evaluations for each coefficient of a linear model, in case a lower basin turns up.
-_LAST_DIGITS, _DELAY = 0.0, 0.0
 # The chance that a spare worker goes to the best descent, and failing that to the next.
 _FAVOUR = 0.6
 
@@ -64,17 +61,16 @@ class Polisher:
 
     Only a basin that may hold the best value is followed down to steps of `tol`. A descent stops
     once it heads for a known minimum, or once what it can still gain is small beside its distance
-    from the best value. If it `defers`, the last digits of a best minimum wait for `finish`.
+    from the best value.
     """
 
-    def __init__(self, space: Space, tol: float | None = None, defers: bool = False) -> None:
-        self._space, self._settings, self._defers = space, Settings(tol), defers
+    def __init__(self, space: Space, tol: float | None = None) -> None:
+        self._space, self._settings = space, Settings(tol)
         self._free = continuous_variables(space)
         self.minima: list[Minimum] = []
         """The bottom of each basin found so far."""
         self.sensitivity = Sensitivity(space)
         self._active: list[Descent] = []
-        self._deferred: tuple[Descent, int] | None = None
         self._places = np.empty((0, space.dim))
 
     def best(self) -> Point:
@@ -82,9 +78,8 @@ class Polisher:
 
     @property
     def holds_best(self) -> bool:
-        """Whether a descent that is under way, or deferred, has the best point within its reach."""
-        deferred = [] if self._deferred is None else [self._deferred[0]]
-        return any(self._reaches_best(descent) for descent in self._active + deferred)
+        """Whether a descent that is under way has the best point within its reach."""
+        return any(self._reaches_best(descent) for descent in self._active)
 
     def descend(self, start: Array, radius: float) -> Steps[Minimum]:
         """Go downhill from `start`, with first steps of about `radius`.
@@ -101,7 +96,7 @@ class Polisher:
             converged = False
         else:
             descent = self._begin(row, radius)
-            if not (yield from self._follow(descent, self._defers)):
+            if not (yield from self._follow(descent)):
                 return self._minimum(descent.centre)
             row, converged = descent.centre, descent.ending is not None
         self.minima.append(self._minimum(row, converged))
@@ -109,16 +104,7 @@ class Polisher:
         return self.minima[-1]
 
     def finish(self) -> Steps[None]:
-        """Find the deferred digits once they have waited long enough, and then a fit's Jacobian."""
-        if self._deferred is not None:
-            descent, since = self._deferred
-            if len(self._space.archive) - since < _DELAY * (self._space.dim + 1):
-                return
-            self._deferred = None
-            if self._reaches_best(descent):
-                before = descent.region.centre
-                yield from self._follow(descent, defers=False)
-                self._replace(before, self._minimum(descent.centre, descent.ending is not None))
+        """Measure a fit's Jacobian at the best point, unless a descent is still at work there."""
         if not self.holds_best:
             yield from self.sensitivity.measure()
 
@@ -135,10 +121,10 @@ class Polisher:
 
     def _in_cell(self, row: int, radius: float) -> Steps[int]:
         descent = self._begin(row, radius)
-        yield from self._follow(descent, self._defers)
+        yield from self._follow(descent)
         return descent.centre
 
-    def _follow(self, descent: Descent, defers: bool) -> Steps[bool]:
+    def _follow(self, descent: Descent) -> Steps[bool]:
         """Take its steps while they are worth it. False if it heads for a known minimum."""
         self._active.append(descent)
         try:
@@ -153,11 +139,6 @@ class Polisher:
                     promise = max(plan.gain, float(plan.move.merit(trail[0])) - plan.merit)
                     if promise < _HOPE * self._lag(plan) > 0:
                         break
-                    is_near_end = promise < _LAST_DIGITS * descent.progress.gained
-                    if defers and is_near_end and plan.problem.is_feasible:
-                        if self._reaches_best(descent):
-                            self._deferred = descent, len(self._space.archive)
-                        break
                 yield from descent.step(plan)
             return True
         finally:
@@ -166,10 +147,6 @@ class Polisher:
     def _reaches_best(self, descent: Descent) -> bool:
         best = self._space.archive.best()
         return bool((np.abs(best.x - descent.region.centre)[self._free] < _SAME).all())
-
-    def _replace(self, old: Array, minimum: Minimum) -> None:
-        for row in np.flatnonzero(np.abs(self._places - old).max(axis=1) < _SAME)[-1:]:
-            self.minima[row], self._places[row] = minimum, minimum.x
 
     def _lag(self, plan: Plan) -> float:
         """How far the centre's merit is from being the best."""

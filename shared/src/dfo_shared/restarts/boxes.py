@@ -1,15 +1,13 @@
 """The restarts of a method that searches a box with a sparse grid and its surrogate."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Minimum
-from dfo_shared.method import Search, Space, Steps
+from dfo_shared.method import Search, Space, Steps, SurrogateMaker
 from dfo_shared.options import GlobalOptions
-from dfo_shared.problem.surrogate import Model
 from dfo_shared.restarts.basins import Basins
 from dfo_shared.restarts.contraction import Contraction
 from dfo_shared.restarts.gaps import gap
@@ -56,7 +54,7 @@ class Boxes:
         self._basins = Basins(space.archive, self._restarts.descents)
         self._hops, self._has_begun = 0, False
 
-    def search(self, surrogate: Callable[[], Model | None]) -> Search:
+    def search(self, surrogate: SurrogateMaker) -> Search:
         space = self._space
         shares = _GROW_SHARES_ON_COLUMNS if space.has_columns else _GROW_SHARES
         restarts = [

@@ -9,10 +9,9 @@ from dfo_shared.local.draws import Pool
 from dfo_shared.local.noisy_polish import NoisyPolisher
 from dfo_shared.local.polish import Descents, Minimum, Polisher
 from dfo_shared.local.settings import Settings, start_units
-from dfo_shared.method import Search, Space, Steps, Stop
+from dfo_shared.method import Search, Space, Steps, Stop, SurrogateMaker
 from dfo_shared.options import GlobalOptions
 from dfo_shared.problem.errors import ArgumentError, option_name
-from dfo_shared.problem.surrogate import Model
 from dfo_shared.restarts.axes import is_additive, search_axes
 from dfo_shared.restarts.funnel import Funnel
 from dfo_shared.restarts.tracking import rows_of
@@ -47,7 +46,7 @@ class Restarts:
             )
         if options._stochastic:
             self._noisy = NoisyPolisher(space, Settings(options.tol), Pool(space, options))
-        self._polisher = Polisher(space, options.tol, defers=True)
+        self._polisher = Polisher(space, options.tol)
         self.descents: Descents = self._noisy or unpolished or self._polisher
         self._under_way = 0
 
@@ -55,7 +54,7 @@ class Restarts:
         self,
         begin: Steps[object],
         restarts: Sequence[Restart],
-        surrogate: Callable[[], Model | None] = lambda: None,
+        surrogate: SurrogateMaker = lambda: None,
         has_room: Callable[[], bool] = lambda: True,
     ) -> Search:
         """`begin` makes the first descent. The run ends by itself only once there is no room."""
