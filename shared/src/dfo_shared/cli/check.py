@@ -1,7 +1,6 @@
 """`--check`: one evaluation, with all that was written, run and read for it."""
 
 import json
-import os
 import shlex
 import time
 from collections.abc import Iterator, Sequence
@@ -10,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from dfo_shared.cli.console import Console
 from dfo_shared.cli.lines import lines_of
 from dfo_shared.cli.plan import Plan
 from dfo_shared.cli.program import Program, error_tail, tail
 from dfo_shared.cli.report import Rows, aligned, strict
 from dfo_shared.problem.evaluation import Outcome
 
-# The most lines of one file, and numbers of one vector, that are shown.
-_SHOWN = 12
+# The most lines of one output, and numbers of one vector, that are shown.
+_LAST_LINES = 5
+_SHOWN = 8
 
 
 def check(plan: Plan) -> dict[str, Any]:
@@ -60,8 +61,8 @@ def _run(program: Program, x: list[float]) -> tuple[Outcome, dict[str, Any]]:
         "withheld": list(map(str, program.withheld)),
         "command": program.words(folder, x),
         "output": {
-            str(program.result_file): tail(folder / program.result_file, _SHOWN),
-            "standard error": error_tail(folder, _SHOWN),
+            str(program.result_file): tail(folder / program.result_file, _LAST_LINES),
+            "standard error": error_tail(folder, _LAST_LINES),
         },
         "warnings": warnings,
     }
@@ -79,11 +80,11 @@ def check_as_json(found: dict[str, Any]) -> str:
     return json.dumps(strict(found), allow_nan=False)
 
 
-def check_as_text(found: dict[str, Any], plan: Plan) -> str:
+def check_as_text(found: dict[str, Any], plan: Plan, console: Console) -> str:
     values = zip(plan.variables, found["x"], strict=True)
     rows: Rows = [("point", " ".join(f"{v.name}={v.text(value)}" for v, value in values))]
     if "folder" in found:
-        rows.append(("folder", os.path.relpath(found["folder"])))
+        rows.append(("folder", console.path(found["folder"])))
         for name, lines in found["written"].items():
             rows += _listed("wrote", name, lines)
         rows += [(key, " ".join(found[key])) for key in ("copied", "linked") if found[key]]

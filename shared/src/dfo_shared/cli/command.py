@@ -55,7 +55,9 @@ def _run(method: Method[Any], words: Sequence[str], console: Console, stack: Exi
         plan = read_plan(method, given, console)
         found = check(plan) if given.check else None
     if found is not None:
-        print(check_as_json(found) if given.json else check_as_text(found, plan), flush=True)
+        print(
+            check_as_json(found) if given.json else check_as_text(found, plan, console), flush=True
+        )
         return 1 if found["error"] else 0
     # A run without a journal keeps one aside, in case it is cut off.
     aside = "" if given.journal else stack.enter_context(tempfile.TemporaryDirectory())

@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
@@ -19,6 +20,7 @@ from dfo_shared.workers.descendants import find_descendants
 class Console:
     def __init__(self, name: str) -> None:
         self._name = name
+        self._folder = os.getcwd()
         self._warnings: set[str] = set()
         self.quiet = False
         self.signal: int | None = None
@@ -43,6 +45,11 @@ class Console:
         if text not in self._warnings:
             self._warnings.add(text)
             self.say(f"warning: {text}")
+
+    def path(self, path: str | os.PathLike[str]) -> str:
+        """A path as it can be typed where the command was: relative, if it is below there."""
+        whole = Path(os.path.abspath(path))
+        return str(whole.relative_to(self._folder) if whole.is_relative_to(self._folder) else whole)
 
     def heed_signal(self) -> None:
         """Interrupt again, if a bare `except` has swallowed the first time."""

@@ -16,10 +16,16 @@ class Keeper:
     """Keeps the best point's folder, and stops a run that cannot give a right answer."""
 
     def __init__(
-        self, program: Program, driver: Driver, give_up: int | None, warn: Callable[[str], None]
+        self,
+        program: Program,
+        driver: Driver,
+        workers: int,
+        give_up: int | None,
+        warn: Callable[[str], None],
     ) -> None:
         self._program, self._workspace, self._driver = program, program.workspace, driver
         self._give_up, self._warn = give_up, warn
+        self._at_once = min(workers, driver.setup.batch_size)
         # A folder of a `known` point belongs to the run that evaluated it.
         self._kept = self._best_point() if driver.nfev else None
         self.is_misread = False
@@ -57,7 +63,8 @@ class Keeper:
         return None if best is None or best.outcome.error is not None else best.x.tolist()
 
     def _consider_giving_up(self) -> None:
-        if self._give_up is None and self._workspace.notes("misread") and self._have_failed(1):
+        is_misread = self._give_up is None and self._workspace.notes("misread")
+        if is_misread and self._have_failed(self._at_once):
             self.is_misread = True
             self._driver.stop(Status.ALL_FAILED, "the program's output cannot be read")
         elif self._have_failed(count := self._give_up or _GIVE_UP):

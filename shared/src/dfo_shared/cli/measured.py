@@ -1,6 +1,7 @@
 """Measurements, and the residuals of a model's table against them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from dfo_shared.cli.table import Table, read_table
 _PRINTED = 1e-5
 # As a share of the table's range: the rounding error of a sweep that should end at 0.
 _SUMMED = 1e-12
+_QUANTITY = re.compile(r"[-+($€£]*\d[\d.,]*(?:[eE][-+]?\d+)? ?[^\s\d:]{0,6}")
 
 
 class Series(NamedTuple):
@@ -148,8 +150,9 @@ def read_measurements(path: str, chosen: Sequence[str], errors: Sequence[str]) -
 def _is_numeric(table: Table, column: int) -> bool:
     """Whether the column is meant to hold numbers, though some may be spelled with a unit."""
     cells = [cell for cell in table.cells(column) if cell]
-    count = sum(is_number(cell) or is_number(cell.strip("($€£").split(" ")[0]) for cell in cells)
-    return count > 0 and (4 * count >= len(cells) or column == 0)
+    count = sum(map(is_number, cells))
+    with_units = sum(bool(_QUANTITY.fullmatch(cell)) for cell in cells)
+    return (count > 0 and (4 * count >= len(cells) or column == 0)) or 2 * with_units > len(cells)
 
 
 def _is_name(word: str) -> bool:

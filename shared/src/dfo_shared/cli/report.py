@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -29,7 +28,7 @@ def as_text(
     variables: Sequence[Variable],
     quantity: str,
     limits: Sequence[str] = (),
-    folder: Path | None = None,
+    folder: str | None = None,
 ) -> str:
     """The best point at full precision, so that it can be pasted back.
 
@@ -44,8 +43,7 @@ def as_text(
     failed = f" ({result.nfail} failed)" if result.nfail else ""
     rows += [("evaluations", f"{result.nfev}{failed}"), ("stopped", result.message)]
     if folder is not None:
-        inside = folder.is_relative_to(Path.cwd())
-        rows.append(("folder", os.path.relpath(folder) if inside else folder))
+        rows.append(("folder", folder))
     return aligned(rows)
 
 

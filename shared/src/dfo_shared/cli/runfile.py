@@ -73,6 +73,8 @@ def _load(path: str) -> dict[str, Any]:
     data = Path(path).read_bytes()
     codec, mark = detect_encoding(data)
     lines = [legible(line) for line in LINE_END.split(data[mark:].decode(codec, "replace"))]
+    # A web page leaves no-break spaces in what is copied from it.
+    lines = [line.replace("\xa0", " ") for line in lines]
     try:
         return tomllib.loads("\n".join(lines).rstrip("\x1a\0"))
     except tomllib.TOMLDecodeError as error:

@@ -90,7 +90,8 @@ class Run:
             if driver.nfev:
                 self._console.note(f"{given.journal} holds {driver.nfev} evaluations of this run")
             if isinstance(task, Program):
-                self._keeper = Keeper(task, driver, given.give_up, self._console.warn)
+                workers = 1 if pool is None else pool.size
+                self._keeper = Keeper(task, driver, workers, given.give_up, self._console.warn)
             on_terminal = sys.stderr is not None and sys.stderr.isatty()
             if not on_terminal:
                 self._log = ProgressLog(self._console.note, setup.max_evals)
@@ -175,7 +176,7 @@ class Run:
         except OSError:
             return "to be able to resume, run with --journal FILE"
         place = " before the --" if self._given.command else ""
-        return f"to resume, run the same command with --journal {name}{place}"
+        return f"to resume, run the same command with --journal {self._console.path(name)}{place}"
 
     def _forget(self) -> None:
         """Drop a new journal that holds no value, so that a mended command starts afresh."""
@@ -198,8 +199,9 @@ class Run:
             if given.json:
                 print(as_json(result, folder), flush=True)
             else:
+                shown = folder and self._console.path(folder)
                 names = [] if given.match else limits
-                print(as_text(result, plan.variables, plan.quantity, names, folder), flush=True)
+                print(as_text(result, plan.variables, plan.quantity, names, shown), flush=True)
 
     def _best_folder(self, result: Result) -> Path | None:
         return None if self._keeper is None else self._keeper.folder_of(result.x.tolist())
