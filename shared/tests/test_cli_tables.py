@@ -123,8 +123,12 @@ def test_a_last_row_that_diverged_is_read_as_it_is(saved):
     assert math.isnan(last_row(saved("drag\n9\nnan\n"), ["drag"])[0])
 
 
-def test_a_later_table_of_another_shape_is_not_read(saved):
-    assert last_row(saved("step,drag\n1,9\n\nnode,x,y\n1,4,5\n"), ["drag"]) == [9]
+@pytest.mark.parametrize("count", [1, 3000])
+@pytest.mark.parametrize("after", ["node,x,y\n{}", "{}"])
+def test_the_last_row_is_found_before_any_length_of_log_or_of_another_table(saved, after, count):
+    table = "step,drag\n" + "".join(f"{step},{step}.5\n" for step in range(50))
+    line = "1,4,5\n" if "node" in after else "closing file 3\n"
+    assert last_row(saved(table + after.format(line * count)), ["drag"]) == [49.5]
 
 
 @pytest.mark.parametrize(

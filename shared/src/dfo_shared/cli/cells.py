@@ -7,7 +7,9 @@ from collections.abc import Iterable, Sequence
 
 from dfo_shared.cli.numerals import DECIMAL_COMMA, THOUSANDS_COMMAS, as_number
 
+_LONGEST_NAME = 200
 _MISSING = {"", "-", "--", "–", "—", "?", ".", "na", "n/a", "#n/a", "n.a.", "<na>", "null", "none"}
+_PLAIN = re.compile(r"[-+]?\d++\.(?!\d{3}$)\d*+(?:[eE][-+]?\d+)?")  # The usual cell, for speed.
 _THOUSANDS_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+")
 _THOUSANDS_GAPS = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d*)?")
 _WITH_UNIT = re.compile(r"(.+?)(?:\s+\((.*)\)|\s*\[(.*)\]|\s+/\s+(\S+))")
@@ -34,6 +36,8 @@ def is_unit(cell: str) -> bool:
 
 def readings(cell: str) -> dict[Mark, float]:
     """The value of `cell` under each decimal mark that makes a number of it."""
+    if _PLAIN.fullmatch(cell):
+        return {Mark.POINT: float(cell)}
     if not cell.isascii():
         # Full-width digits and narrow spaces, but 10² is not 102.
         cell = re.sub(r"[\uff01-\uff5e\s]", lambda c: unicodedata.normalize("NFKC", c[0]), cell)
@@ -49,13 +53,17 @@ def readings(cell: str) -> dict[Mark, float]:
 
 
 def is_number(cell: str) -> bool:
-    return as_number(cell) is not None or bool(readings(cell))
+    return bool(_PLAIN.fullmatch(cell) or readings(cell))
 
 
 def marks_shown(cells: Iterable[str]) -> set[Mark]:
     """The decimal marks that some cell can only be read with."""
-    marks = (readings(cell) for cell in cells if "." in cell or "," in cell)
-    return {next(iter(found)) for found in marks if len(found) == 1}
+    marks: set[Mark] = set()
+    for cell in cells:
+        is_news = "," in cell or ("." in cell and Mark.POINT not in marks)
+        if is_news and len(found := readings(cell)) == 1:
+            marks.update(found)
+    return marks
 
 
 def columns_named(header: Sequence[str], name: str) -> list[int]:
@@ -85,5 +93,5 @@ def stem_of(name: str) -> str:
 
 
 def _without_unit(name: str) -> tuple[str, str]:
-    found = _WITH_UNIT.fullmatch(name)
+    found = _WITH_UNIT.fullmatch(name) if len(name) <= _LONGEST_NAME else None
     return (folded(found[1]), found[found.lastindex or 1]) if found else (folded(name), "")

@@ -15,11 +15,14 @@ _SEPARATORS = ("\t", ";", ",", "|", "  ", SPACES)
 # The most lines that a quoted cell may span, and that may stand between a header and its rows.
 _LONGEST_CELL = 20
 _LONGEST_GAP = 4
+_WIDEST_HEADER = 1 << 20
 
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|!)+ *")
 _RULE = re.compile(r"""[-=_+|:,;"'\s]*""")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"(?:[^"]|"")*$')
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\d()\[\]][^()\[\]]*[)\]](?!\S))?)')
+_NEEDS_CARE = re.compile(r'["(\[]|[-+](?<=[^\seEdD].)')
+_ONLY_NUMBERS = re.compile(r'[-+ \t"]*+[\d.][-+\d.,; \t"eEdD]*+')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\d()\[\]][^()\[\]]{0,40}[)\]](?!\S))?)')
 
 
 class Line(NamedTuple):
@@ -61,6 +64,8 @@ def significant(lines: Sequence[Line]) -> list[Line]:
 
 def split(text: str, separator: str) -> list[str]:
     if separator == SPACES:
+        if not _NEEDS_CARE.search(text):
+            return text.split()
         words = [quoted or bare for quoted, bare in _WORD.findall(text)]
         return [field for word in words for field in split_fields(word)]
     if separator == "  ":  # Aligned columns, whose names have spaces in them.
@@ -80,8 +85,9 @@ def find_headers(lines: Sequence[Line], names: Sequence[str]) -> Iterator[Header
     """Each line that has all of `names`, or any two if none is given, and a row of data below."""
     units = -1
     for place, line in enumerate(lines):
-        is_worded = re.search(r"[^\W\deEdD]|(?<![\d.])[eEdD]", line.text)
-        if place == units or not is_worded or not all(may_name(line.text, n) for n in names):
+        if place == units or _ONLY_NUMBERS.fullmatch(line.text) or len(line.text) > _WIDEST_HEADER:
+            continue
+        if not all(may_name(line.text, name) for name in names):
             continue
         below = [line.text for line in lines[place + 1 : place + 1 + _LONGEST_GAP]]
         if names or not _COMMENT.match(line.text):  # Of several comments, only the last can be it.
@@ -181,7 +187,7 @@ def _is_log(cells: Sequence[str], numeric: Sequence[int], width: int, separator:
         return _lacks_numbers(cells) and not is_lone_value
     if _lacks_numbers(cells):
         # A Fortran field that overflowed, or touches the next, is no word.
-        return not (numeric and re.fullmatch(r"[-+.\dEeDd]*[*\d][-+.*\dEeDd]*", cells[0]))
+        return not (numeric and re.fullmatch(r"[-+.]*+[*\d][-+.*\dEeDd]*+", cells[0]))
     misfits = [i for i in numeric if i >= len(cells) or re.match(r"[^\W\d]|[=:(]", cells[i])]
     misfits = [i for i in misfits if i >= len(cells) or not is_number(cells[i])]
     return len(misfits) > 1 or (len(cells) != width and (bool(misfits) or not numeric))

@@ -19,6 +19,8 @@ from dfo_shared.cli.table import Table, read_table
 _PRINTED = 1e-5
 # As a share of the table's range: the rounding error of a sweep that should end at 0.
 _SUMMED = 1e-12
+# A column that begins with this many numbers is one of numbers.
+_SAMPLE = 100
 _QUANTITY = re.compile(r"[-+($€£]*\d[\d.,]*(?:[eE][-+]?\d+)? ?[^\s\d:]{0,6}")
 
 
@@ -150,6 +152,8 @@ def read_measurements(path: str, chosen: Sequence[str], errors: Sequence[str]) -
 def _is_numeric(table: Table, column: int) -> bool:
     """Whether the column is meant to hold numbers, though some may be spelled with a unit."""
     cells = [cell for cell in table.cells(column) if cell]
+    if cells and all(map(is_number, cells[:_SAMPLE])):
+        return True
     count = sum(map(is_number, cells))
     with_units = sum(bool(_QUANTITY.fullmatch(cell)) for cell in cells)
     return (count > 0 and (4 * count >= len(cells) or column == 0)) or 2 * with_units > len(cells)

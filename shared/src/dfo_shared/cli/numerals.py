@@ -7,7 +7,7 @@ _DIGITS = r"(?:\d+(?:\.\d*)?|\.\d+)"
 NOT_FINITE = r"1\.\#(?:inf|ind|[qs]nan)\d*|nan(?:\(\w*\))?|inf(?:inity)?"  # First, Microsoft's C.
 NUMBER = re.compile(
     rf"[-+]?(?:{NOT_FINITE}"
-    r"|\d*\.\d+[-+]\d{3}(?![\d.])"  # Fortran drops the letter to make room for a third digit.
+    r"|\d*+\.\d++[-+]\d{3}(?![\d.])"  # Fortran drops the letter to make room for a third digit.
     rf"|{_DIGITS}(?:[edq][-+]?\d+)?"
     r")",
     re.IGNORECASE | re.ASCII,

@@ -7,9 +7,10 @@ import difflib
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,10 @@ from dfo_shared.cli.mistake import Misread
 
 LARGEST_TABLE = 64 << 20
 """In bytes, for a table that is read whole."""
-# Where only the last row is wanted, this many lines are kept from each end of the table.
-_KEPT_LINES = 1000
+# Where only the last row is wanted: the most lines that are held, and that a header is judged by.
+_MOST_LINES = 1_000_000
+_LINES_BELOW = 50
+_PLAIN_NUMBER = re.compile(r" {0,40}+[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SUMMARY = re.compile(
@@ -107,22 +110,28 @@ def read_table(path: Path, names: Sequence[str] = (), *, by_hand: bool = False) 
 
 
 def last_row(path: Path, names: Sequence[str]) -> list[float]:
-    """The named cells of a table's last row, in memory that does not grow with the file."""
-    backwards = (Line(None, text) for text in lines_backwards(path))
-    tail = list(itertools.islice(backwards, _KEPT_LINES))[::-1]
-    head: list[Line] = []
-    if not any(find_headers(significant(tail), names)):
-        for line in backwards:
-            head = [line, *head[:9]]
-            is_named = all(may_name(line.text, name) for name in names)
-            if is_named and any(find_headers(significant(head + tail[:9]), names)):
-                break
-    table = _table(head + tail, names, by_hand=False)
+    """The named cells of the last row of a file's last table with those names."""
+    lines: list[Line] = []
+    for text in _thinned(lines_backwards(path)):
+        lines.append(Line(None, text))
+        if len(lines) > _MOST_LINES:
+            raise Misread(f"it has no such header in its last {_MOST_LINES:,} lines")
+        is_named = all(may_name(text, name) for name in names)
+        if is_named and any(find_headers(significant(lines[:-_LINES_BELOW:-1]), names)):
+            break
+    table = _table(lines[::-1], names, by_hand=False)
     values = [float(table.numbers(table.column(name), first=-1)[0]) for name in names]
     for name in names:
         if is_missing(table.rows[-1].cells[table.column(name)]):
             raise ValueError(f"{table.rows[-1].line} has no value under {name!r}")
     return values
+
+
+def _thinned(lines: Iterable[str]) -> Iterator[str]:
+    """Of each run of lines that differ only in their numbers, the first two and the last two."""
+    for _, alike in itertools.groupby(lines, partial(_PLAIN_NUMBER.sub, "0")):
+        yield from itertools.islice(alike, 2)
+        yield from deque(alike, maxlen=2)  # noqa: B031
 
 
 def _table(lines: Sequence[Line], names: Sequence[str], by_hand: bool) -> Table:
