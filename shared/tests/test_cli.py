@@ -205,7 +205,6 @@ def test_a_journal_is_never_written_over_by_another_output(run):
         ("--known run.jsonl --constraints 1", "has 0 constraint(s), and this run has 1"),
     ],
 )
-@pytest.mark.xfail(reason="needs the second format of the journal")
 def test_another_runs_journal_is_refused_in_the_commands_words(run, flags, cause):
     run(f"model.py:loss {VARS} --max-evals 3 --journal run.jsonl", LOCAL_TOY)
     code, _, err = run(f"model.py:loss {VARS} {flags}", LOCAL_TOY)

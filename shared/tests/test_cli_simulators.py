@@ -105,14 +105,12 @@ def test_the_tolerance_says_what_is_feasible(run, tolerance, code):
     assert run(f"--constraints 1 --equalities 1 {tolerance} {printing('1 0.1 -0.25')}").code == code
 
 
-@pytest.mark.xfail(reason="needs the second format of the journal")
 def test_a_maximum_keeps_its_sign_in_the_result_and_the_journal(run):
     line = "--var x=1:2 --maximize --max-evals 12 --json --journal run.jsonl -- echo {x}"
     result = run(line).json
     assert result["fun"] == max(result["history"]["values"]) == load("run.jsonl").fun > 1.5
 
 
-@pytest.mark.xfail(reason="needs the second format of the journal")
 def test_the_journal_has_the_value_that_a_fixed_width_field_got(run):
     Path("deck").write_text("{t:8.2f}{n:3d}|{n}|{t}\n")
     script('cat deck >> "$(dirname "$0")/../decks"; cut -c1-8 deck')

@@ -58,12 +58,14 @@ def parse(parser: Parser, words: Sequence[str]) -> Namespace:
 def with_runfile(parser: Parser, typed: Namespace, words: Sequence[str]) -> Namespace:
     """The flags of the file `typed.config`, with those that were typed in their place."""
     runfile = read_runfile(typed.config, parser.actions, words)
-    try:
-        given = parse(parser, runfile.flags)
+    try:  # A positional journal comes first, where a list of options cannot swallow it.
+        given = parse(
+            parser, [*([] if "--journal" in parser.actions else [typed.journal]), *runfile.flags]
+        )
     except Mistake as mistake:
         raise Mistake(f"{typed.config}: {mistake}") from None
     given.function, given.command = runfile.function, runfile.command
-    if typed.function or typed.command:
+    if getattr(typed, "function", None) or getattr(typed, "command", None):
         given.function, given.command = typed.function, typed.command
     folder = os.path.dirname(os.path.abspath(typed.config))
     for word in words:

@@ -14,6 +14,7 @@ from dfo_shared.cli.lines import lines_of
 from dfo_shared.cli.plan import Plan
 from dfo_shared.cli.program import Program, error_tail, tail
 from dfo_shared.cli.report import Rows, aligned, strict
+from dfo_shared.cli.variables import spelled_point
 from dfo_shared.problem.evaluation import Outcome
 
 # The most lines of one output, and numbers of one vector, that are shown.
@@ -81,8 +82,7 @@ def check_as_json(found: dict[str, Any]) -> str:
 
 
 def check_as_text(found: dict[str, Any], plan: Plan, console: Console) -> str:
-    values = zip(plan.variables, found["x"], strict=True)
-    rows: Rows = [("point", " ".join(f"{v.name}={v.text(value)}" for v, value in values))]
+    rows: Rows = [("point", spelled_point(plan.variables, found["x"]))]
     if "folder" in found:
         rows.append(("folder", console.path(found["folder"])))
         for name, lines in found["written"].items():

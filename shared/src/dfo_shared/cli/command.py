@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from dfo_shared.cli.arguments import read_arguments
+from dfo_shared.cli.by_hand import ACTIONS, run_by_hand
 from dfo_shared.cli.check import check, check_as_json, check_as_text
 from dfo_shared.cli.console import Console, spell_out_symbols
 from dfo_shared.cli.files import check_outputs
@@ -45,6 +46,8 @@ def main(method: Method[Any], argv: Sequence[str] | None) -> int:
 
 
 def _run(method: Method[Any], words: Sequence[str], console: Console, stack: ExitStack) -> int:
+    if words and words[0] in ACTIONS:
+        return run_by_hand(method, words[0], words[1:], console)
     given = read_arguments(method, words)
     console.quiet = given.quiet
     check_outputs(given)

@@ -4,11 +4,12 @@ import importlib.util
 import math
 import os
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.spreadsheet import write_csv
+from dfo_shared.cli.variables import Variable
 from dfo_shared.journal.format import FORMAT
 from dfo_shared.problem.result import Result
 from dfo_shared.text import detect_encoding
@@ -16,14 +17,14 @@ from dfo_shared.text import detect_encoding
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
-def check_outputs(given: Namespace) -> None:
+def check_outputs(given: Namespace, writes_journal: bool = True) -> None:
     """Refuse now what would fail after a week, or would write over another of the run's files."""
     model = [given.function.rpartition(":")[0]] if given.function else []
     words = [word for argument in given.command for word in (argument, argument.partition("=")[2])]
     named = filter(None, (given.measured, given.config, *filter(os.path.isfile, words)))
     inputs = (*model, *given.template, *given.known, *given.file, *named)
     taken = set(map(os.path.realpath, inputs))
-    for flag in ("journal", "csv", "plot"):
+    for flag in ("journal", "csv", "plot") if writes_journal else ("csv", "plot"):
         if (path := getattr(given, flag)) is None:
             continue
         whole = Path(os.path.realpath(os.path.expanduser(path)))
@@ -61,6 +62,7 @@ def draw_run(result: Result, path: str) -> None:
 def write_files(
     given: Namespace,
     result: Result,
+    variables: Sequence[Variable],
     say: Callable[[str], None],
     draw: Callable[[Result, str], None] = draw_run,
 ) -> bool:
@@ -71,7 +73,7 @@ def write_files(
             continue
         try:
             if flag == "csv":  # A built-in problem's table has its one value.
-                write_csv(result.history, path, with_residuals=not given.problem)
+                write_csv(result.history, variables, path, with_residuals=not given.problem)
             elif not math.isnan(result.fun):
                 draw(result, os.path.expanduser(path))
         except OSError as error:

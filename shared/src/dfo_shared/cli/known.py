@@ -13,11 +13,14 @@ from dfo_shared.cli.spreadsheet import output_name, unguarded
 from dfo_shared.cli.table import Table, read_table
 from dfo_shared.cli.variables import Variable
 from dfo_shared.journal.file import load
-from dfo_shared.problem.result import History
+from dfo_shared.problem.history import History
 from dfo_shared.text import detect_encoding
 
 # A spreadsheet keeps 15 digits, so a point on a bound may come back this far outside it.
 _SAVED_PRECISION = 1e-14
+
+NO_VALUE = "the table has no value"
+"""The reason for the failure in a row that gives none."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,9 +29,10 @@ class Outputs:
 
     n_constraints: int
     n_equalities: int
-    columns: Sequence[str]
+    is_fit: bool
+    columns: Sequence[str] = ()
     """The names that `--column` gives them, if any."""
-    quantity: str
+    quantity: str = "value"
     """Another name for the value."""
 
 
@@ -40,16 +44,14 @@ def read_known(
     if _is_json(Path(path).expanduser()):
         own = load(path).history
         histories = [_in_order(h, own.variables, names, path) for h in (own.known, own) if h]
+        for history in histories:
+            _check_widths(history, outputs, f"--known {path}")
     else:
-        try:
-            histories = [_from_table(Path(path).expanduser(), variables, outputs)]
-        except ValueError as error:
-            raise Mistake(f"--known {path}: {error}") from None
+        histories = [read_evaluations(path, "--known", variables, outputs)]
     lower, upper = np.array([variable[1:3] for variable in variables]).T
     whole = np.array([variable.whole for variable in variables])
     kept, left_out = [], 0
     for history in histories:
-        _check_widths(history, outputs, path)
         points = np.clip(history.points, lower, upper)
         usable = np.isclose(points, history.points, rtol=_SAVED_PRECISION, atol=0)
         inside = (usable & ~(whole & (points != points.round()))).all(axis=1)
@@ -59,6 +61,18 @@ def read_known(
         fault = "outside the bounds" + " or not whole" * bool(whole.any())
         note(f"{left_out} points of {path} are {fault}, and left out")
     return kept
+
+
+def read_evaluations(
+    path: str, flag: str, variables: Sequence[Variable], outputs: Outputs
+) -> History:
+    """The rows of the table that `flag` names. One that lacks a number is a failure."""
+    try:
+        history = _from_table(Path(path).expanduser(), variables, outputs)
+    except ValueError as error:
+        raise Mistake(f"{flag} {path}: {error}") from None
+    _check_widths(history, outputs, f"{flag} {path}")
+    return history
 
 
 def _is_json(path: Path) -> bool:
@@ -78,13 +92,13 @@ def _in_order(history: History, theirs: Sequence[str], names: Sequence[str], pat
     return dataclasses.replace(history, points=history.points[:, columns], known=None)
 
 
-def _check_widths(history: History, outputs: Outputs, path: str) -> None:
+def _check_widths(history: History, outputs: Outputs, source: str) -> None:
     for what, table, ours in (
         ("constraint(s)", history.constraints, outputs.n_constraints),
         ("equalities", history.equalities, outputs.n_equalities),
     ):
         if table.shape[1] != ours and None in history.errors:
-            raise Mistake(f"--known {path} has {table.shape[1]} {what}, and this run has {ours}")
+            raise Mistake(f"{source} has {table.shape[1]} {what}, and this run has {ours}")
 
 
 def _from_table(path: Path, variables: Sequence[Variable], outputs: Outputs) -> History:
@@ -110,7 +124,7 @@ def _from_table(path: Path, variables: Sequence[Variable], outputs: Outputs) -> 
     for part in (values, g, h, residuals):
         part[failed] = np.nan
     errors = tuple(
-        (unguarded(reason) or "the table has no value") if is_failed else None
+        (unguarded(reason) or NO_VALUE) if is_failed else None
         for reason, is_failed in zip(reasons, np.isnan(values), strict=True)
     )
     return History(points, values, g, errors, equalities=h, residuals=residuals)
@@ -134,6 +148,11 @@ def _outputs(table: Table, names: Sequence[str], outputs: Outputs) -> list[Array
         last = len(outputs.columns) - outputs.n_equalities
         own, g, h = np.split(block(outputs.columns), [last - outputs.n_constraints, last], axis=1)
         return [own[:, 0].copy(), g, h, own]  # Only a fit looks at the last.
+    if outputs.is_fit:  # The run computes the value anew, with its own loss.
+        residuals = numbered("r")
+        if not residuals.size:
+            raise ValueError("a fit needs the residuals, in the columns r1, r2, ...")
+        return [np.zeros(len(residuals)), numbered("g"), numbered("h"), residuals]
     if not table.has(value) and table.has(outputs.quantity):
         value = outputs.quantity
     return [block([value])[:, 0], numbered("g"), numbered("h"), numbered("r")]

@@ -38,7 +38,7 @@ class Loss:
             return float(self.scale**2 * (_PLAIN | _SCALED)[self.name](sizes))
 
     def __str__(self) -> str:
-        return f"{self.name}:{self.scale:g}" if self.name in _SCALED else self.name
+        return f"{self.name}:{self.scale!r}" if self.name in _SCALED else self.name
 
 
 def read_loss(text: str) -> Loss | None:

@@ -17,7 +17,8 @@ _USAGE = """\
 %(prog)s FILE.py:FUNCTION --var NAME=LOWER:UPPER ... [options]
        %(prog)s --var NAME=LOWER:UPPER ... [options] -- PROGRAM [ARGUMENT ...]
        %(prog)s RUN.toml [options]
-       %(prog)s --problem NAME [options]"""
+       %(prog)s --problem NAME [options]
+       %(prog)s ask|tell|show JOURNAL ...    to evaluate by hand; each has its own --help"""
 
 _EXAMPLES = """\
 examples:

@@ -22,11 +22,11 @@ from dfo_shared.cli.program import read_program
 from dfo_shared.cli.reading import read_reading, split_columns
 from dfo_shared.cli.variables import Variable, read_start, read_variables
 from dfo_shared.cli.workspace import Workspace
-from dfo_shared.journal.file import load
+from dfo_shared.journal.file import read_journal
 from dfo_shared.journal.format import JournalError
 from dfo_shared.method import Method
 from dfo_shared.problem.evaluation import Objective
-from dfo_shared.problem.result import History
+from dfo_shared.problem.history import History
 from dfo_shared.problems import PROBLEMS
 from dfo_shared.run.setup import Setup, read_setup
 from dfo_shared.workers.pools import Task
@@ -53,7 +53,7 @@ def read_plan(method: Method[Any], given: Namespace, console: Console) -> Plan:
         measurements = read_measurements(given.measured, split_columns(given)[0], given.uncertainty)
     is_fit = bool(given.residuals or given.measured)
     quantity = quantity_of(given.loss, is_fit)
-    known = known_of(given, variables, quantity, console)
+    known = known_of(given, variables, is_fit, console)
     # Without its folders, so that a run can be resumed after a move.
     label = " ".join(map(os.path.basename, given.command or [given.function]))
     setup = dataclasses.replace(
@@ -76,15 +76,12 @@ def _built_in(method: Method[Any], given: Namespace, console: Console) -> Plan:
     names = problem.variables or [f"x{index + 1}" for index in range(len(problem.bounds))]
     rows = zip(names, problem.bounds, strict=True)
     variables = [Variable(name, row[0], row[1], len(row) > 2) for name, row in rows]
-    known = known_of(given, variables, problem.value, console)
+    known = known_of(given, variables, False, console, problem.value)
     # Evaluations that hold only the sum of squares can be built on only by minimising that.
-    has_sums = any(map(_lacks_residuals, [*known, *_journalled(given.journal)]))
-    fit = (
-        None
-        if (has_sums or given.paper or given.maximize) and not given.loss
-        else getattr(problem, "residuals", None)
-    )
-    if has_sums and getattr(problem, "residuals", None) is not None and fit is None:
+    has_sums = any(map(_lacks_residuals, known)) or _holds_sums(given.journal)
+    wants_sum = has_sums or given.paper or given.maximize
+    fit = None if wants_sum and not given.loss else problem.residuals
+    if has_sums and problem.residuals is not None and fit is None and not given.paper:
         console.note("the earlier evaluations have no residuals, so there will be no error bars")
     setup = dataclasses.replace(
         setup_of(method, given, variables, fit is not None, known),
@@ -95,12 +92,11 @@ def _built_in(method: Method[Any], given: Namespace, console: Console) -> Plan:
     return Plan(setup, Objective(fit or problem.fun, (), setup.read), variables, quantity)
 
 
-def _journalled(path: str | None) -> list[History]:
+def _holds_sums(path: str | None) -> bool:
     try:
-        history = load(path).history if path else None
+        return path is not None and not read_journal(path).goal.is_fit
     except (JournalError, OSError):  # It is new, or the run will refuse it.
-        return []
-    return [] if history is None else [history, history.known or history]
+        return False
 
 
 def _lacks_residuals(history: History) -> bool:
@@ -141,10 +137,14 @@ def _program_words(given: Namespace) -> tuple[str, ...]:
 
 
 def known_of(
-    given: Namespace, variables: Sequence[Variable], quantity: str, console: Console
+    given: Namespace,
+    variables: Sequence[Variable],
+    is_fit: bool,
+    console: Console,
+    quantity: str = "value",
 ) -> list[History]:
     columns = () if given.measured else given.column
-    outputs = Outputs(given.constraints, given.equalities, columns, quantity)
+    outputs = Outputs(given.constraints, given.equalities, is_fit, columns, quantity)
     return [h for path in given.known for h in read_known(path, variables, outputs, console.note)]
 
 

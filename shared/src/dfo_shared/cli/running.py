@@ -29,6 +29,9 @@ from dfo_shared.run.loop import run_to_end
 from dfo_shared.workers.descendants import end_descendants
 from dfo_shared.workers.processes import CannotStart
 
+# Workers that had no evaluation for this share of their time get a note.
+_IDLE_SHARE = 0.2
+
 
 def hushed(given: Namespace) -> AbstractContextManager[None]:
     """Keep what a function prints out of the JSON."""
@@ -63,6 +66,8 @@ class Run:
                 "journal; if it is an input, give it as --template"
             )
             return 2
+        if not math.isnan(result.fun):
+            self._note_idle_workers()
         written = self._report(result)
         if result.status is Status.ALL_FAILED and math.isnan(result.fun):
             self._show_failure(result)
@@ -193,15 +198,23 @@ class Run:
         """Write the files, then print. False if a file could not be written."""
         given, plan, folder = self._given, self._plan, self._best_folder(result)
         try:
-            return write_files(given, result, self._console.say, self._draw)
+            return write_files(given, result, plan.variables, self._console.say, self._draw)
         finally:
-            limits = given.column[len(given.column) - given.constraints - given.equalities :]
             if given.json:
-                print(as_json(result, folder), flush=True)
+                print(as_json(result, folder=folder and str(folder)), flush=True)
             else:
-                shown = folder and self._console.path(folder)
-                names = [] if given.match else limits
-                print(as_text(result, plan.variables, plan.quantity, names, shown), flush=True)
+                count = 0 if given.match else given.constraints + given.equalities
+                limits = given.column[-count:] if count else []
+                more = [("folder", self._console.path(folder))] if folder else []
+                print(as_text(result, plan.variables, plan.quantity, limits, more), flush=True)
+
+    def _note_idle_workers(self) -> None:
+        idle, given = self._driver.idle_share, self._given
+        if idle is not None and idle >= _IDLE_SHARE and not (given.asynchronous or given.paper):
+            self._console.note(
+                f"the workers sat idle for {idle:.0%} of the time, waiting for each batch to end; "
+                "--asynchronous keeps them busy"
+            )
 
     def _best_folder(self, result: Result) -> Path | None:
         return None if self._keeper is None else self._keeper.folder_of(result.x.tolist())

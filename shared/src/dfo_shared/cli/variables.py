@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from dfo_shared.cli.mistake import Mistake
@@ -89,6 +89,27 @@ def read_number(word: str, given: str) -> float:
     if number is None or math.isnan(number):
         raise Mistake(f"{given}: {word!r} is not a number")
     return number
+
+
+def spelled_point(variables: Sequence[Variable], x: Iterable[float]) -> str:
+    """NAME=VALUE ..., as `read_point` takes it."""
+    return " ".join(f"{v.name}={v.text(value)}" for v, value in zip(variables, x, strict=True))
+
+
+def read_point(texts: Sequence[str], variables: Sequence[Variable]) -> list[float]:
+    """From NAME=VALUE for each variable, in one word or several. A fixed one may be left out."""
+    names = [variable.name for variable in variables]
+    point: dict[str, float] = {}
+    for word in " ".join(texts).split():
+        name, equals, number = word.partition("=")
+        if not equals or name not in names:
+            raise Mistake(f"{word!r}: write NAME=VALUE, with NAME one of {', '.join(names)}")
+        if name in point:
+            raise Mistake(f"{name} is given twice")
+        point[name] = read_number(number, name)
+    if missing := [v.name for v in variables if v.name not in point and v.lower < v.upper]:
+        raise Mistake(f"the point lacks {missing[0]}: give {missing[0]}=VALUE")
+    return [point.get(variable.name, variable.lower) for variable in variables]
 
 
 def read_start(texts: Sequence[str], variables: Sequence[Variable]) -> list[float] | None:
