@@ -16,10 +16,10 @@ nav:
   - Guide:
       - Running a minimisation: running.md
       - Fits, constraints, integers and noise: problems.md
-      - Ask and tell: ask-and-tell.md
+      - Experiments by hand: ask-and-tell.md
       - What every run promises: promises.md
       - Moving from SciPy: scipy.md
-      - The command: command.md
+      - Driving a simulator: command.md
       - Long runs: long-runs.md
       - The journal's format: journal.md
   - Methods:

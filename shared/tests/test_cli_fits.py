@@ -8,8 +8,12 @@ from child_processes import posix_only
 from cli_runs import printing, runner
 from scipy.optimize import least_squares
 
+from dfo_shared import load
 from dfo_shared.cli.losses import read_loss
 from dfo_shared.cli.measured import read_measurements
+from dfo_shared.cli.report import as_text
+from dfo_shared.cli.variables import Variable
+from dfo_shared.problems import PROBLEMS
 
 pytestmark = posix_only
 run = pytest.fixture(runner, name="run")
@@ -144,3 +148,35 @@ def test_the_picture_has_the_models_curve_the_measurements_and_the_residuals(run
     assert above.lines[0].get_xydata().tolist() == [[0.5, 1], [4, 8]]
     run(f"--measured tank.csv --column level --plot fit.svg {printing(TABLE)}")
     assert "model − measured" in Path("fit.svg").read_text(encoding="utf-8")
+
+
+def test_each_parameter_is_printed_with_its_error_or_the_reason_for_none(run):
+    run("--problem lynx-hare --max-evals 1 --journal run.jsonl")
+    result = load("run.jsonl")
+    result.x, result.stderr = np.array([0.5, 2, 3, 4]), np.array([0.0304, np.nan, np.inf, 12.3])
+    result.stderr_notes = (None, "at its upper bound", "not determined by the data", "rough: cut")
+    assert as_text(result, [Variable(name, 0, 9) for name in "abcd"], "f").splitlines()[:4] == [
+        "a            0.5  +/- 0.030",
+        "b            2.0  (at its upper bound)",
+        "c            3.0  (not determined by the data)",
+        "d            4.0  +/- 12  (rough: cut)",
+    ]
+
+
+def test_the_pelts_are_a_fit_whose_json_and_csv_do_not_grow_with_the_residuals(run):
+    result = run("--problem lynx-hare --max-evals 5 --json --csv run.csv").json
+    assert result["fun"] == PROBLEMS["lynx-hare"].fun(result["x"])
+    assert (len(result["residuals"]), len(result["stderr"]), "jac" in result) == (40, 4, False)
+    assert list(result["history"]) == ["points", "values", "constraints", "errors"]
+    assert Path("run.csv").read_text().split()[0].endswith("lynx_growth,value,error")
+    again = run("--problem lynx-hare --max-evals 1 --json --known run.csv")
+    assert (again.json["fun"] <= result["fun"], "no error bars" in again.err) == (True, True)
+
+
+def test_a_journal_of_the_pelts_sums_of_squares_is_resumed_as_that(run):
+    line = "--problem lynx-hare --journal run.jsonl --json --max-evals"
+    run("--problem lynx-hare --max-evals 3 --csv sums.csv")
+    first = run(f"{line} 2 --known sums.csv").json
+    second = run(f"{line} 4").json
+    assert second["history"]["values"][:2] == first["history"]["values"]
+    assert (second["nfev"], "residuals" in second) == (4, False)

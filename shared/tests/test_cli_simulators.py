@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from child_processes import lines_of, posix_only
 from cli_runs import printing, runner, script
+from toy_strands import METHOD
 
 from dfo_shared import load
 from dfo_shared.cli.flags import duration
@@ -180,3 +181,42 @@ def test_a_check_runs_one_point_and_shows_each_step(run):
 )
 def test_a_time_may_have_units(word, seconds):
     assert duration(word) == seconds
+
+
+@pytest.mark.parametrize(
+    ("flags", "violated", "active"),
+    [
+        ("--constraints 3", "g2", "g3, h1"),
+        ("--column f --column a --column b --column c --column d", "b", "c, d"),
+    ],
+)
+def test_the_result_names_the_constraints_that_fail_and_that_are_active(
+    run, flags, violated, active
+):
+    line = printing("f a b c d\n1 -5 2 0 0")
+    rows = run(f"{flags} --equalities 1 {line}").rows
+    assert (rows["violation"], rows["violated"], rows["active"]) == ("2.0", violated, active)
+
+
+def test_a_failed_point_is_tried_again_at_once_or_on_resuming(run):
+    script('up=$(dirname "$0")/..; echo >> "$up/calls"; [ $(wc -l < "$up/calls") != 2 ] && echo $1')
+    line = "--var x=0:1 --max-evals 4 --json {} -- ./simulate {{x}}".format
+    history = run(line("--retries 1")).json["history"]
+    (retried,) = history["points"][history["values"].index(None)]
+    assert retried in history["values"]
+    os.remove("../calls")
+    failed = run(line("--journal run.jsonl")).json["history"]["points"][1]
+    again = run(line("--journal run.jsonl --retry-failed")).json
+    assert (again["nfail"], failed in again["history"]["points"]) == (0, True)
+    assert len(lines_of("../calls")) == 5
+
+
+@pytest.mark.parametrize(
+    ("flags", "noted"),
+    [("--workers 8 --batch-size 1", True), ("--workers 8 --asynchronous", False), ("", False)],
+)
+def test_idle_workers_get_a_note_that_names_the_flag(run, flags, noted):
+    ran = run(
+        f"--var x=0:1 --var y=0:1 --max-evals 12 --json {flags} -- sh -c 'echo {{x}}' {{y}}", METHOD
+    )
+    assert ("--asynchronous keeps them busy" in ran.err, ran.json["nfev"]) == (noted, 12)
