@@ -92,7 +92,7 @@ def test_a_rounding_is_judged_by_the_digits_that_were_told(told, asked, is_round
 
 
 def test_a_rounded_point_settles_its_original_even_if_it_was_measured_before():
-    optimizer, sent = asking([1.234, 7.0], [1.231])
+    optimizer, sent = asking([1.234, 7.0], [1.231, 7.0])
     optimizer.ask()
     optimizer.tell([1.23], 5)
     with pytest.raises(ValueError, match="told already"):
@@ -101,7 +101,7 @@ def test_a_rounded_point_settles_its_original_even_if_it_was_measured_before():
     optimizer.tell(optimizer.ask()[0].round(2), 4)
     assert optimizer.result().history.points[:, 0].tolist() == [1.23, 7.9, 1.23]
     np.testing.assert_allclose(sent[0].points[:, 0], [0.123, 0.79])
-    assert (sent[1].rows.tolist(), optimizer.result().fun) == ([0], 4)
+    assert (sent[1].rows.tolist(), optimizer.result().fun) == ([0, 1], 4)
 
 
 def test_an_experiment_of_ones_own_counts_and_is_not_asked_for_again():
@@ -116,6 +116,14 @@ def test_an_experiment_of_ones_own_counts_and_is_not_asked_for_again():
     assert optimizer.ask().tolist() == [[9.0]]
     optimizer.tell([9.0], 0)
     assert (optimizer.result().nfev, optimizer.result().fun, sent[1].values[0]) == (3, -1, -1)
+
+
+def test_ones_own_experiment_answers_a_point_that_has_not_been_handed_out_yet():
+    optimizer, sent = asking([1.0], [2.0, 8.0])
+    optimizer.tell(optimizer.ask(1)[0], 0)
+    optimizer.tell([8.0], -1)
+    optimizer.tell(optimizer.ask(1)[0], 0)
+    assert (optimizer.done, sent[1].values.tolist()) == (True, [0, -1])
 
 
 def test_a_noisy_run_takes_repeats_of_ones_own_but_not_of_an_asked_point():

@@ -258,3 +258,13 @@ def test_scipys_habits_are_taken_as_scipy_takes_them():
     method = Solver(Method(name="m", options=GlobalOptions, search=search)).scipy_method
     result = so.minimize(sum, [7], method=method, bounds=LINE, tol=0, options={"maxiter": 250})
     assert (result.history.points[0, 0], result.nit, result.status) == (1, 250, Status.MAX_ITER)
+
+
+@pytest.mark.parametrize(
+    ("options", "error"), [({"noise": 2.0}, 1), ({"noisy": True}, 3**-0.5 * 2)]
+)
+def test_without_an_estimate_a_noisy_result_is_the_soundest_mean(options, error, tmp_path):
+    known, journal = ([0.1] * 4, [2, 6, 2, 6]), tmp_path / "run.jsonl"
+    result, _ = run(lambda x: 3, known=known, options=options, journal=journal)
+    assert (*result.x, result.fun, result.fun_stderr) == pytest.approx((0.1, 4, error))
+    assert_same_run(load(journal), result)

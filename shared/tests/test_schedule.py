@@ -9,7 +9,13 @@ from toy_method import BOX, Counted, assert_same_run, bowl, never
 from toy_strands import Optimizer, minimize, package_of
 
 from dfo_shared import Status, load
-from dfo_shared.method import Search, Stop
+from dfo_shared.method import Method, Search, Stop
+from dfo_shared.options import GlobalOptions
+from dfo_shared.problem.evaluation import Objective
+from dfo_shared.run.driver import Driver
+from dfo_shared.run.loop import run_to_end
+from dfo_shared.run.setup import read_setup
+from dfo_shared.workers.pools import read_workers
 
 LINE = [(0, 1)]
 
@@ -42,6 +48,23 @@ def test_a_batch_is_filled_from_older_spare_strands_first_and_then_from_new_ones
             optimizer.tell(x, 0)
     assert batches == [[1, 10, 11, 20], [2, 3, 4, 12], [5, 6, 7, 8, 9, 13, 21, 30]]
     assert percents(optimizer.result().history.points) == [x for batch in batches for x in batch]
+
+
+def test_a_batch_is_filed_in_the_order_asked():
+    sent = []
+    optimizer = scripted(strand([1, 2, 3], sent=sent))[1](LINE)
+    for x in optimizer.ask()[::-1]:
+        optimizer.tell(x, 0)
+    assert sent[0].rows.tolist() == [0, 1, 2]
+
+
+def test_the_workers_idle_share_is_known_after_a_run():
+    method = Method(name="toy", options=GlobalOptions, search=lambda *_: strand([1], [2]))
+    driver = Driver(read_setup(method, LINE))
+    task = Objective(sum, (), driver.setup.read)
+    with ThreadPoolExecutor(4) as pool:
+        run_to_end(driver, task, read_workers(pool, task))
+    assert driver.idle_share == pytest.approx(0.75)
 
 
 def test_one_worker_never_opens_a_spare_strand():

@@ -1,5 +1,6 @@
 """What makes one outcome better than another, in the user's terms."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +8,9 @@ from typing import NamedTuple
 from dfo_shared.arrays import Array
 from dfo_shared.problem.evaluation import Outcome
 from dfo_shared.problem.ranking import Rank, Tolerance, rank, violation
+
+# Two estimates are compared at their values plus this many standard errors.
+_CAUTION = 2.0
 
 
 class Record(NamedTuple):
@@ -55,6 +59,11 @@ class Goal:
 
     def rank(self, record: Record) -> Rank:
         return rank(self.sign * record.outcome.value, self.violation(record.outcome))
+
+    def cautious_rank(self, estimate: Estimated) -> Rank:
+        """A poorly known value must be that much better."""
+        breach, value = self.rank(estimate.record)
+        return breach, value + (0.0 if math.isnan(estimate.error) else _CAUTION * estimate.error)
 
     def best(self, records: Iterable[Record]) -> Record | None:
         """Of equal records, the first."""

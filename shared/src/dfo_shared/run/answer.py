@@ -1,6 +1,5 @@
 """A run's answer from its method's reports: a noisy run's estimate, and a fit's errors."""
 
-import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 
@@ -13,14 +12,13 @@ from dfo_shared.problem.covariance import (
     no_errors,
     user_jacobian,
 )
-from dfo_shared.problem.goal import Estimated, Goal, Record
+from dfo_shared.problem.goal import Estimated, Record
 from dfo_shared.problem.history import history_of
+from dfo_shared.problem.repeats import best_mean
 from dfo_shared.problem.standing import standing
 from dfo_shared.run.numerics import solver_numerics
 from dfo_shared.run.state import State
 
-# Two estimates are compared at their values plus this many standard errors.
-_CAUTION = 2.0
 # An estimate from before a restart lapses when the run has this many times the evaluations.
 _LAPSE = 2
 
@@ -47,12 +45,17 @@ class Estimator:
         own = Estimated(Record(x, state.ledger.columns.outcome_of(estimate)), float(estimate.error))
         if held is None or len(state.ledger) >= self._lapses_at:
             return own
-        return min(held, own, key=lambda each: _cautious_rank(each, state.setup.goal))
+        return min(held, own, key=state.setup.goal.cautious_rank)
 
-
-def _cautious_rank(estimate: Estimated, goal: Goal) -> tuple[float, float]:
-    violation, value = goal.rank(estimate.record)
-    return violation, value + (0.0 if math.isnan(estimate.error) else _CAUTION * estimate.error)
+    def for_result(self) -> Estimated | None:
+        """If the method of a noisy run has no estimate yet, a mean is better than a lucky draw."""
+        setup, estimate = self._state.setup, self()
+        if estimate is not None or not setup.options._stochastic:
+            return estimate
+        # In a fit, the option is the error of one residual and not of the value.
+        noise = None if setup.goal.is_fit else setup.options.noise
+        with solver_numerics():
+            return best_mean([*setup.known, *self._state.ledger.history], setup.goal, noise)
 
 
 def fit_errors(state: State, best: Record | None) -> Uncertainty | None:

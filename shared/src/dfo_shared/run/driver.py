@@ -204,7 +204,7 @@ class Driver:
         try:
             if self.journal is not None and (ending := self._normal_ending) is not None:
                 self.state.file_told()
-                self._recorder.end(ending, self._estimator(), self._errors())
+                self._recorder.end(ending, self._estimator.for_result(), self._errors())
         finally:
             self.release()
 
@@ -226,7 +226,7 @@ class Driver:
     def result(self) -> Result:
         if self.done:
             self.state.file_told()
-        result = self._result_of(self._estimator(), self._errors())
+        result = self._result_of(self._estimator.for_result(), self._errors())
         search, archive = self.state.search, self.state.ledger.archive
         result.surrogate = surrogate_for(result, self.setup, search, archive)
         return result
@@ -243,7 +243,7 @@ class Driver:
             # The method may have been cut off in mid-step, with reports that cannot be made.
             result = self._result_of(None, None)
             with suppress(Exception):
-                result = self._result_of(self._estimator(), None)
+                result = self._result_of(self._estimator.for_result(), None)
                 result = self.result()
             vars(error)["result"] = result
             raise
