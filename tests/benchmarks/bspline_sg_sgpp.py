@@ -25,6 +25,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREA
 import numpy as np
 
 SAMPLE = 200  # points at which the interpolants are timed and compared
+OUTPUTS = 100
 PEER_BYTES = 4 * 2**30
 
 
@@ -72,7 +73,12 @@ def sgpp_side(path):
     value = pysgpp.InterpolantScalarFunction(grid, surpluses)
     gradient = pysgpp.InterpolantScalarFunctionGradient(grid, surpluses)
     seconds, values = best_time(lambda: [value.eval(x) for x in points])
-    report(value=seconds, values=values)
+    batch = pysgpp.DataMatrix(case["points"].tolist())
+    at_once, out = pysgpp.createOperationMultipleEvalNaive(grid, batch), pysgpp.DataVector(SAMPLE)
+    report(value=min(seconds, best_time(lambda: at_once.mult(surpluses, out))[0]), values=values)
+    table = pysgpp.DataMatrix(np.tile(case["surpluses"][:, None], OUTPUTS).tolist())
+    vector, out = pysgpp.InterpolantVectorFunction(grid, table), pysgpp.DataVector(OUTPUTS)
+    report(columns=best_time(lambda: [vector.eval(x, out) for x in points])[0])
     report(gradient=best_time(lambda: [gradient.eval(x, slope) for x in points])[0])
 
     system, data = pysgpp.HierarchisationSLE(grid), pysgpp.DataVector(case["values"].tolist())
@@ -145,6 +151,9 @@ def our_side(dim, size, degree):
     times["gradient"] = best_time(lambda: model.derivatives(points))[0]
     times["one value"] = best_time(lambda: [model(x) for x in points])[0]
     times["one gradient"] = best_time(lambda: [model.derivatives(x) for x in points])[0]
+    wide = model.updated(np.tile(values[:, None], OUTPUTS))
+    times["columns"] = best_time(lambda: wide(points))[0]
+    times["one columns"] = best_time(lambda: [wide(x) for x in points])[0]
     case = {"levels": grid.levels, "indices": grid.indices, "degree": degree, "values": values}
     return times, {**case, "surpluses": model.surpluses, "points": points}
 
@@ -164,13 +173,13 @@ def main():
     found = subprocess.run(check, capture_output=True).returncode == 0
     print("Peer: SG++." if found else "pysgpp does not run: the peer is SciPy's BSpline.")
     print("Our time, and how many times as long the peer takes (in brackets: one point a call).\n")
-    print("| d | N | Difference | Value | With gradient | Hierarchisation | Grid generation |")
-    print("|---|---|---|---|---|---|---|")
+    jobs = f"Value | With gradient | {OUTPUTS} outputs | Hierarchisation | Grid generation"
+    print(f"| d | N | Difference | {jobs} |\n" + "|---" * 8 + "|")
     for dim, size in itertools.product(args.dims, args.sizes):
         ours, case = our_side(dim, size, args.degree)
         peer = ask_sgpp(check[0], case, args.limit) if found else scipy_side(case)
         cells = [f"{np.abs(ours['values'] - peer.get('values', np.nan)).max():.0e}"]
-        for name in ("value", "gradient"):
+        for name in ("value", "gradient", "columns"):
             ratios = peer.get(name, np.nan) / np.array([ours[name], ours["one " + name]])
             cells.append(f"{ours[name] / SAMPLE * 1e6:.1f} µs, {ratios[0]:.0f}× ({ratios[1]:.1f}×)")
         for name in ("hierarchization", "generation"):

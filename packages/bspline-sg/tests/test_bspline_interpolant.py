@@ -174,3 +174,9 @@ GRID, ONES = SparseGrid.regular(2, 2), np.ones(5)
 def test_bad_input_is_refused_by_name(use, message):
     with pytest.raises(ValueError, match=message):
         use()
+
+
+def test_many_outputs_at_many_points_are_those_of_each_point_alone():
+    grid, rng = SparseGrid.regular(3, 4), np.random.default_rng(0)
+    model, x = Interpolant(grid, rng.normal(size=(len(grid), 40))), rng.uniform(size=(50, 3))
+    np.testing.assert_allclose(model(x), [model(point) for point in x], atol=1e-11)

@@ -137,3 +137,16 @@ def test_bad_values_are_refused_by_name(values, message):
 def test_a_point_of_the_wrong_length_is_refused():
     with pytest.raises(ValueError, match=r"give \(2,\)"):
         cube(2, 1).fit(np.arange(5))([1, 2, 3])
+
+
+@pytest.mark.parametrize("gaps", [[], [3, 17]])
+def test_many_outputs_at_once_are_each_output_alone(gaps):
+    grid, rng = SmolyakGrid([(0, 1), (-3, 2), (1, 5)], 3), np.random.default_rng(0)
+    table, x = rng.normal(size=(len(grid), 4)), rng.uniform(0, 1, (300, 3))
+    table[gaps] = np.nan
+    alone = [grid.fit(column) for column in table.T]
+    table[gaps, 1:] = 0  # NaN in any output leaves the point out.
+    together = grid.fit(table)
+    np.testing.assert_allclose(together(x).T, [model(x) for model in alone], atol=1e-8)
+    np.testing.assert_allclose(together(x[0]), [model(x[0]) for model in alone], atol=1e-8)
+    np.testing.assert_allclose(together.gradient(x[0]), [model.gradient(x[0]) for model in alone])

@@ -84,8 +84,8 @@ class SmolyakGrid:
 
         Parameters
         ----------
-        values : array_like, shape (n,)
-            One value for each row of `points`. NaN leaves a point out: any
+        values : array_like, shape (n,) or (n, outputs)
+            A value or a vector for each row of `points`. NaN leaves a point out: any
             subset of the grid is interpolated exactly.
 
         Returns
@@ -94,12 +94,12 @@ class SmolyakGrid:
             The interpolating polynomial.
         """
         data = np.asarray(values, dtype=np.float64)
-        if data.shape != (len(self),):
+        if data.shape[:1] != (len(self),) or data.ndim > 2 or not data.size:
             raise ValueError(f"values has shape {data.shape}, but the grid has {len(self)} points")
         if np.isinf(data).any():
-            row = np.isinf(data).argmax()
+            row = np.argwhere(np.isinf(data))[0, 0]
             raise ValueError(f"values[{row}] is {data[row]}; give NaN to leave a point out")
-        if np.isnan(data).all():
+        if np.isnan(data).reshape(len(data), -1).any(axis=1).all():
             raise ValueError("every value is NaN: there is nothing to interpolate")
         surpluses, _ = self._hierarchy.interpolate(data)
         coefficients = self._hierarchy.chebyshev(surpluses)

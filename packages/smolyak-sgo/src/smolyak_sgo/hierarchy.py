@@ -95,10 +95,14 @@ class Hierarchy:
 
         A point whose value is NaN is left out, with its term. A term vanishes at all other
         points of its level or below, so any subset is solved by forward substitution.
+        `values` may have a column for each of several outputs.
         """
-        known = ~np.isnan(values)
+        gaps = np.isnan(values)
+        known = ~gaps if values.ndim == 1 else np.asarray(~gaps.any(axis=1))
         first_gap = self.level + 1 if known.all() else self.levels[known.argmin()]
-        surpluses = along_lines(self.rule.to_surpluses, *self._lines, np.where(known, values, 0.0))
+        surpluses = along_lines(
+            self.rule.to_surpluses, *self._lines, np.where(known, values.T, 0.0).T
+        )
         if first_gap > self.level:
             return surpluses, values
 

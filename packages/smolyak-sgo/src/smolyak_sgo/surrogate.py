@@ -19,13 +19,13 @@ class ChebyshevSurrogate:
 
     Attributes
     ----------
-    coefficients : ndarray, shape (m,)
+    coefficients : ndarray, shape (m,) or (m, outputs)
         The coefficient of each term, for variables scaled from the box to [-1, 1].
     """
 
     def __init__(self, box: Box, terms: Terms, coefficients: Array) -> None:
         # A partly sampled grid leaves most terms at exactly zero: they cost nothing.
-        keep = coefficients != 0
+        keep = np.asarray(coefficients.reshape(len(coefficients), -1).any(axis=1))
         keep[0] = True
         while not keep[terms.parents[keep]].all():
             keep[terms.parents[keep]] = True
@@ -43,14 +43,15 @@ class ChebyshevSurrogate:
         return spread(self._terms, np.arange(len(self.coefficients)), table, self._box.dim)
 
     def __call__(self, x: ArrayLike) -> Array:
-        """Return the value at one point, or the values at many, shape ``(k,)``."""
+        """Return the value at one point, or the values at many: ``(k,)`` or ``(k, outputs)``."""
         values = series_values(self._terms, self.coefficients, self._scaled(x))
         return values[0] if np.ndim(x) == 1 else values
 
     def gradient(self, x: ArrayLike) -> Array:
-        """Return the gradient at one point or many, in the shape of `x`."""
+        """Return the gradient at one point or many, with the variables along the last axis."""
         slopes = series_gradients(self._terms, self.coefficients, self._scaled(x))
-        return (slopes / self._box.radius).reshape(np.shape(x))
+        slopes /= self._box.radius
+        return slopes[0] if np.ndim(x) == 1 else slopes
 
     def __repr__(self) -> str:
         return f"<ChebyshevSurrogate: {len(self.coefficients):,} terms, {self._box.dim} variables>"

@@ -14,6 +14,7 @@ from dfo_shared.kernels.jit import kernel
 from dfo_shared.kernels.threads import in_chunks
 
 _BLOCK = 64  # points side by side: enough to vectorise, few enough to stay in cache
+_MATRIX_BLOCK = 256  # points to a matrix product, when there are many series
 
 
 class Terms(NamedTuple):
@@ -25,8 +26,14 @@ class Terms(NamedTuple):
 
 
 def series_values(terms: Terms, coefficients: ArrayLike, points: ArrayLike) -> Array:
-    """Return the series at ``(k, dim)`` points, shape ``(k,)``."""
+    """Return the series at ``(k, dim)`` points, shape ``(k,)``.
+
+    Coefficients of shape ``(n, m)`` are ``m`` series, and give shape ``(k, m)``.
+    """
     weights, x = _checked(terms, coefficients, points)
+    if weights.ndim == 2:
+        blocks = np.array_split(x, 1 + len(x) // _MATRIX_BLOCK)
+        return np.vstack([_matrix(*terms, as_floats(block.T)).T @ weights for block in blocks])
     out = np.empty(len(x))
 
     def work(start: int, stop: int) -> None:
@@ -37,8 +44,13 @@ def series_values(terms: Terms, coefficients: ArrayLike, points: ArrayLike) -> A
 
 
 def series_gradients(terms: Terms, coefficients: ArrayLike, points: ArrayLike) -> Array:
-    """Return the gradient of the series at ``(k, dim)`` points, shape ``(k, dim)``."""
+    """Return the gradient of the series at ``(k, dim)`` points, shape ``(k, dim)``.
+
+    Coefficients of shape ``(n, m)`` give shape ``(k, m, dim)``.
+    """
     weights, x = _checked(terms, coefficients, points)
+    if weights.ndim == 2:
+        return np.stack([series_gradients(terms, column, x) for column in weights.T], axis=1)
     out = np.zeros_like(x)
 
     def work(start: int, stop: int) -> None:
@@ -50,7 +62,7 @@ def series_gradients(terms: Terms, coefficients: ArrayLike, points: ArrayLike) -
 
 def _checked(terms: Terms, coefficients: ArrayLike, points: ArrayLike) -> tuple[Array, Array]:
     weights, x = as_floats(coefficients), as_floats(points)
-    if weights.shape != terms.parents.shape:
+    if weights.shape[:1] != terms.parents.shape or weights.ndim > 2:
         raise ValueError(f"{len(terms.parents)} terms, but coefficients of shape {weights.shape}")
     if x.ndim != 2 or x.shape[1] <= terms.variables.max():
         raise ValueError(f"points of shape {x.shape} lack variable {terms.variables.max()}")
@@ -100,6 +112,26 @@ def _values(
                 total[p] += c * factor[p] * parent[p]
         for p in range(width):
             out[start + p] = total[p]
+
+
+@kernel(fast=True)
+def _matrix(variables: Indices, degrees: Indices, parents: Indices, coordinates: Array) -> Array:
+    """Each term at each point, shape (n, k), from coordinates of shape (dim, k)."""
+    dim, count = coordinates.shape
+    table = np.ones((dim, max(degrees.max(), 1) + 1, count))
+    for k in range(dim):
+        for p in range(count):
+            table[k, 1, p] = coordinates[k, p]
+        for j in range(2, table.shape[1]):
+            for p in range(count):
+                table[k, j, p] = 2.0 * table[k, 1, p] * table[k, j - 1, p] - table[k, j - 2, p]
+    products = np.empty((len(parents), count))
+    products[0] = 1.0
+    for i in range(1, len(parents)):
+        product, factor, parent = products[i], table[variables[i], degrees[i]], products[parents[i]]
+        for p in range(count):
+            product[p] = factor[p] * parent[p]
+    return products
 
 
 @kernel

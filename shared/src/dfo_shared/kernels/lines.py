@@ -14,12 +14,14 @@ from dfo_shared.kernels.jit import kernel
 def along_lines(matrix: ArrayLike, lines: Indices, starts: Indices, values: ArrayLike) -> Array:
     """Return ``values`` with the leading block of ``matrix`` applied to each line in turn.
 
-    Line ``i`` holds the entries ``lines[starts[i]:starts[i + 1]]`` of ``values``.
+    Line ``i`` holds the rows ``lines[starts[i]:starts[i + 1]]`` of ``values``, a vector or a
+    table whose columns are transformed alike.
     """
     operator, out = as_floats(matrix), as_floats(values).copy()
-    if operator.ndim != 2 or operator.shape[0] != operator.shape[1] or out.ndim != 1:
-        raise ValueError(f"need a square matrix and a vector, not {operator.shape}, {out.shape}")
-    if starts[-1] != len(lines) or not _sweep(operator, lines, starts, out):
+    if operator.ndim != 2 or operator.shape[0] != operator.shape[1] or out.ndim > 2:
+        raise ValueError(f"need a square matrix and 1 or 2 axes, not {operator.shape}, {out.shape}")
+    sweep = _sweep if out.ndim == 1 else _sweep_columns
+    if starts[-1] != len(lines) or not sweep(operator, lines, starts, out):
         raise ValueError("a line is longer than the matrix or names an entry past the values")
     return out
 
@@ -46,4 +48,30 @@ def _sweep(
             for j in range(length):
                 total += matrix[i, j] * line[j]
             values[lines[first + i]] = total
+    return True
+
+
+@kernel(fast=True)
+def _sweep_columns(matrix: Array, lines: Indices, starts: Indices, values: Array) -> bool:
+    columns = values.shape[1]
+    line = np.empty((len(matrix), columns))
+    for index in range(len(starts) - 1):
+        first = starts[index]
+        length = starts[index + 1] - first
+        if length > len(matrix):
+            return False
+        for j in range(length):
+            if lines[first + j] >= len(values):
+                return False
+            row = values[lines[first + j]]
+            for c in range(columns):
+                line[j, c] = row[c]
+                row[c] = 0.0
+        for i in range(length):
+            row = values[lines[first + i]]
+            for j in range(length):
+                entry = matrix[i, j]
+                if entry != 0:
+                    for c in range(columns):
+                        row[c] += entry * line[j, c]
     return True

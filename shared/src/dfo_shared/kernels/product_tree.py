@@ -21,6 +21,10 @@ Links = NDArray[np.uint32]  # unsigned, so that Numba does not test for negative
 _FACTOR, _PARENT, _SKIP, _TERM = range(4)
 _EDGE, _ORIGIN, _SCALE, _POWERS = range(4)
 
+# From this many outputs and points on, a dense matrix product beats skipping the zeros.
+_MANY_OUTPUTS, _MANY_POINTS = 16, 32
+_MATRIX_ENTRIES = 2**20
+
 
 class ProductTree:
     """A basis whose every function is a product of one-dimensional factors.
@@ -61,6 +65,8 @@ class ProductTree:
         if weights.shape[1:] != (len(self._links),):
             raise ValueError("the weights were not laid out for this tree")
         shape = len(x), len(weights)
+        if order == 0 and len(weights) >= _MANY_OUTPUTS and len(x) >= _MANY_POINTS:
+            return self._products(weights, x), np.zeros((*shape, 0)), np.zeros((*shape, 0, 0))
         first, second = self.dim * (order >= 1), self.dim * (order >= 2)
         sums = np.empty(shape), np.zeros((*shape, first)), np.zeros((*shape, second, second))
 
@@ -86,6 +92,14 @@ class ProductTree:
         parts: tuple[Array, NDArray[np.int32], NDArray[np.int32]]
         parts = _compressed(self._table, self._axes, self._links, self._checked(points), self.size)
         return parts
+
+    def _products(self, weights: Array, x: Array) -> Array:
+        """The values alone, as matrix products."""
+        nodes = np.flatnonzero(self._links[:, _TERM] < self.size)
+        coefficients = np.empty((self.size, len(weights)))
+        coefficients[self._links[nodes, _TERM]] = weights.T[nodes]
+        blocks = np.array_split(x, 1 + len(x) * self.size // _MATRIX_ENTRIES)
+        return np.vstack([self.matrix(block) @ coefficients for block in blocks])
 
     def _checked(self, points: ArrayLike) -> Array:
         x = as_floats(points)
