@@ -238,3 +238,10 @@ def test_an_optimizers_callback_can_end_the_run():
         assert not optimizer.done
         optimizer.tell(x, 1)
     assert pickle.loads(pickle.dumps(optimizer)).result().status is Status.CALLBACK
+
+
+def test_an_optimizers_progress_bar_ends_with_its_run(capsys):
+    optimizer = Optimizer(BOX, max_evals=2, progress=True)
+    for x in optimizer.ask():
+        optimizer.tell(x, 1)
+    assert "2/2" in capsys.readouterr().err

@@ -135,6 +135,8 @@ class BaseOptimizer(Generic[OptionsT]):
             If `x` is outside the box, or has been told. The run goes on unharmed.
         """
         self._exchange.tell(x, lambda point: self._driver.setup.read(point, value), asked)
+        if self.done:
+            self._bar.close()
 
     def result(self) -> Result:
         """The result so far."""
