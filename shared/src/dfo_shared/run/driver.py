@@ -116,11 +116,6 @@ class Driver:
         return self.state.nit
 
     @property
-    def from_data(self) -> bool:
-        """Whether the run has gone on from its evaluations as data, and not by an exact replay."""
-        return any(isinstance(event, Restart) for event in self.events)
-
-    @property
     def holds_journal(self) -> bool:
         return self.journal is not None and self.journal.is_held
 
