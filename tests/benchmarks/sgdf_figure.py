@@ -29,10 +29,8 @@ def rules(start):
     batch = next(steps)
     while len(found) < RULES:
         found += [batch] if len(batch) == 5 else []
-        values = rippled_valley(batch)
-        for x, value in zip(batch, values, strict=True):
-            space.archive.append(x, value)
-        batch = steps.send(values)
+        rows = [space.archive.append(x, rippled_valley(x)) for x in batch]
+        batch = steps.send(space.archive.evaluations(np.array(rows)))
     return np.array(found)
 
 

@@ -130,13 +130,32 @@ def objective(problem, quadratic):
     return expanded
 
 
-def three_pk(s2mpj):
-    """S2MPJ's 3PK leaves its groups unsquared, and so is linear. Squared, it has the optimum."""
+def source_data(s2mpj, name):
+    """The object in which S2MPJ holds a problem's numbers."""
     source = Path(s2mpj.__file__).parent / "src"
     sys.path.append(str(source))
-    data = runpy.run_path(str(source / "python_problems" / "n3PK.py"))["n3PK"]()
+    return runpy.run_path(str(source / "python_problems" / f"{name}.py"))[name]()
+
+
+def three_pk(s2mpj):
+    """S2MPJ's 3PK leaves its groups unsquared, and so is linear. Squared, it has the optimum."""
+    data = source_data(s2mpj, "n3PK")
     matrix, scales = data.A.toarray(), np.array([scale or 1.0 for scale in data.gscale])
     return lambda x: ((matrix @ x - data.gconst.ravel()) ** 2 / scales).sum()
+
+
+def osborne_b(s2mpj):
+    """The same function as S2MPJ's, which would take minutes: a decay and three peaks."""
+    data = source_data(s2mpj, "OSBORNEB")
+    measured = data.gconst.ravel()
+    times = 0.1 * (np.arange(len(measured)) + 2)
+
+    def misfit(x):
+        peaks = np.exp(-((times[:, None] - x[8:]) ** 2) * x[5:8]) @ x[1:4]
+        return ((x[0] * np.exp(-times * x[4]) + peaks - measured) ** 2).sum()
+
+    np.testing.assert_allclose(misfit(data.x0.ravel()), data.fx(data.x0))
+    return misfit
 
 
 def posed(name):
@@ -149,7 +168,8 @@ def posed(name):
         from optiprofiler.problem_libs import s2mpj
 
         problem = s2mpj.s2mpj_load(*row.source)
-        fun = three_pk(s2mpj) if name == "3pk" else objective(problem, name in QUADRATIC)
+        rewritten = {"3pk": three_pk, "osborneb": osborne_b}.get(name)
+        fun = rewritten(s2mpj) if rewritten else objective(problem, name in QUADRATIC)
         least, most = problem.xl, problem.xu
     low, high = row.side
     pad = np.random.default_rng(0).uniform(0, 0.05, (2, row.dim)) * (high - low)

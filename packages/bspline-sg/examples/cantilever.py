@@ -5,7 +5,7 @@ homogenised elasticity tensor is computed on a sparse grid and interpolated, and
 gradients drive the search for the stiffest design that uses half of the material.
 
 Run `python cantilever.py [figure.png]`. It needs Matplotlib, and takes about two minutes.
-`--all` adds the table's rows for full grids and an adaptive grid, in as long again.
+`--all` adds the table's rows for full grids and an adaptive grid, in some minutes more.
 """
 
 from __future__ import annotations

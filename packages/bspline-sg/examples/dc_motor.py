@@ -53,7 +53,7 @@ class Experiment:
         return simulate(parameters, self.voltage)[1] - self.omega
 
     def misfit(self, parameters: Floats) -> float:
-        """The objective."""
+        """The paper's objective."""
         return float(np.linalg.norm(self.residuals(parameters)))
 
     def least_misfit(self) -> float:
@@ -62,10 +62,20 @@ class Experiment:
         return self.misfit(found.x)
 
 
-def fit(experiment: Experiment, n_points: int, degree: int = 5) -> bspline_sg.Result:
-    """Run the paper's method with at most `n_points` evaluations."""
+def fit(experiment: Experiment, max_evals: int = 100) -> bspline_sg.Result:
+    """Give the default search the residuals. Its result has a standard error for each parameter."""
+    return bspline_sg.minimize(experiment.residuals, BOUNDS, residuals=True, max_evals=max_evals)
+
+
+def paper_misfit(experiment: Experiment, n_points: int, degree: int = 5, power: int = 1) -> float:
+    """The misfit that the paper's method reaches, when it models the misfit to some power.
+
+    The norm itself bends sharply near its minimum, where a spline cannot follow it. Its square
+    has the same minimiser, and is nearly a parabola.
+    """
     options = bspline_sg.Options.paper(n_points=n_points, degree=degree)
-    return bspline_sg.minimize(experiment.misfit, BOUNDS, options=options)
+    result = bspline_sg.minimize(lambda x: experiment.misfit(x) ** power, BOUNDS, options=options)
+    return experiment.misfit(result.x)
 
 
 def direct_nelder_mead(experiment: Experiment, n_points: int) -> float:
@@ -91,17 +101,20 @@ def main() -> None:
 
     experiment, sizes = Experiment.generate(), [100, 200, 500, 1000]
     least = experiment.least_misfit()
-    fits = [fit(experiment, n) for n in sizes]
+    result = fit(experiment)
+    rows = zip(NAMES, result.x, result.stderr, result.stderr_notes, TRUTH, strict=True)
+    for name, value, error, note, true in rows:
+        print(f"{name:16}{note or f'{value:6.3f} +- {error:.3f}':28}(generated with {true})")
+    # The speeds cannot show theta0, which only shifts the angle: read it off the angle's mean.
+    best = result.x.copy()
+    best[2] += np.mean(experiment.theta - simulate(best, experiment.voltage)[0])
+
     misfits = {
-        "degree 5": [result.fun for result in fits],
-        "degree 1": [fit(experiment, n, degree=1).fun for n in sizes],
+        "degree 5": [paper_misfit(experiment, n) for n in sizes],
+        "degree 5, squared": [paper_misfit(experiment, n, power=2) for n in sizes],
+        "degree 1": [paper_misfit(experiment, n, degree=1) for n in sizes],
         "direct Nelder-Mead": [direct_nelder_mead(experiment, n) for n in sizes],
     }
-    # The misfit cannot see theta0, which only shifts the angle: read it off the angle's mean.
-    best = fits[-1].x.copy()
-    best[2] += np.mean(experiment.theta - simulate(best, experiment.voltage)[0])
-    for name, found, true in zip(NAMES, best, TRUTH, strict=True):
-        print(f"{name:16}{found:8.3f}   (data generated with {true})")
     print(f"misfit above its minimum of {least:.3f}, at N = {sizes}:")
 
     figure, axes = plt.subplot_mosaic("ac;bc", figsize=(10, 4), layout="constrained")
@@ -115,8 +128,10 @@ def main() -> None:
         errors = np.maximum(np.array(values) - least, 1e-15)
         print(f"{label:20}", *(f"{error:9.1e}" for error in errors))
         axes["c"].loglog(sizes, errors, "o-", label=label)
-    axes["c"].set(xlabel="evaluations", ylabel="misfit above the minimum")
-    axes["c"].legend()
+    errors = np.maximum(np.sqrt(np.minimum.accumulate(result.history.values)) - least, 1e-15)
+    axes["c"].loglog(np.arange(1, result.nfev + 1), errors, label="default, with residuals")
+    axes["c"].set(xlabel="evaluations", ylabel="misfit above the minimum", xlim=(8, 1200))
+    axes["c"].legend(loc="lower right")
     figure.savefig(figure_path, dpi=80)
     print(f"wrote {figure_path}")
 

@@ -28,10 +28,23 @@ def test_the_motor_follows_equation_9(example):
 def test_smooth_splines_identify_the_motor_better_than_hats(example):
     motor = example("dc_motor")
     experiment = motor.Experiment.generate()
-    smooth, linear = (motor.fit(experiment, 300, degree) for degree in (5, 1))
+    smooth, linear = (motor.paper_misfit(experiment, 300, degree) for degree in (5, 1))
     least = experiment.least_misfit()
-    assert smooth.x[:2] == pytest.approx(motor.TRUTH[:2], rel=0.03)
-    assert smooth.fun - least < (linear.fun - least) / 10
+    assert smooth - least < (linear - least) / 10
+
+
+def test_the_squared_misfit_is_modelled_past_the_floor_of_its_norm(example):
+    motor = example("dc_motor")
+    experiment = motor.Experiment.generate()
+    assert motor.paper_misfit(experiment, 500, power=2) - experiment.least_misfit() < 1e-6
+
+
+def test_the_motors_residuals_determine_all_but_the_initial_angle(example):
+    motor = example("dc_motor")
+    result, determined = motor.fit(motor.Experiment.generate()), [0, 1, 3]
+    assert result.stderr_notes == (None, None, "not determined by the data", None)
+    assert result.x[:2] == pytest.approx(motor.TRUTH[:2], rel=0.03)
+    assert (np.abs(result.x - motor.TRUTH) < 3 * result.stderr)[determined].all()
 
 
 def test_a_cell_without_a_hole_is_the_solid(example):
