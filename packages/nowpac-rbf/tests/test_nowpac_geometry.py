@@ -6,7 +6,7 @@ from scipy.linalg import null_space
 
 from nowpac_rbf import geometry
 from nowpac_rbf.rbf import Basis, squared_distances, tau
-from nowpac_rbf.subproblem import Limits
+from nowpac_rbf.subproblem import StepLimits
 
 CORNER = np.array([[0.0, 0], [1, 0], [0, 1]])
 CROSS = np.vstack([CORNER, [[-1, 0], [0, -1]]])
@@ -16,7 +16,7 @@ CROSS_WIDTH = 4 * np.sin(np.pi / 8)
 
 
 def measured(measure, nodes, lower=-np.inf):
-    limits = Limits(np.full(nodes.shape[1], lower), np.full(nodes.shape[1], np.inf))
+    limits = StepLimits(np.full(nodes.shape[1], lower), np.full(nodes.shape[1], np.inf))
     return measure(nodes, limits, np.random.default_rng(0))
 
 

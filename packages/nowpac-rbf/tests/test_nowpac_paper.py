@@ -7,9 +7,9 @@ import nowpac_rbf
 from nowpac_rbf import Options
 from nowpac_rbf.problems import SCHITTKOWSKI, rosenbrock
 from nowpac_rbf.quadratics import Quadratics
-from nowpac_rbf.subproblem import Limits, criticality, trial_step
+from nowpac_rbf.subproblem import StepLimits, criticality, trial_step
 
-FREE = Limits(np.full(2, -np.inf), np.full(2, np.inf))
+FREE = StepLimits(np.full(2, -np.inf), np.full(2, np.inf))
 # Minimise -s_0 where s_0 - 1/2 <= 0.
 RAMP = Quadratics(np.array([0, -0.5]), np.array([[-1.0, 0], [1, 0]]), np.zeros((2, 2, 2)))
 # NOWPAC's rows: evaluations, and the absolute error in f.

@@ -15,7 +15,7 @@ from nowpac_rbf.bands import refuse_closed_band
 from nowpac_rbf.boundary_path import InnerBoundaryPath
 from nowpac_rbf.hybrid import HYBRID
 from nowpac_rbf.options import Options
-from nowpac_rbf.region import Samples
+from nowpac_rbf.region import Observations
 from nowpac_rbf.risk import estimate, least_samples
 from nowpac_rbf.surrogate import surrogate_of
 
@@ -31,7 +31,7 @@ def default_search(space: Space, options: Options) -> Search:
     settings = Settings(options.tol, HYBRID, InnerBoundaryPath)
 
     def surrogate() -> Scattered:
-        return surrogate_of(Samples(space))
+        return surrogate_of(Observations(space))
 
     if options._stochastic:
         if options.constraint_risk != "mean" and not space.constrained:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dfo_shared.arrays import Array
 from dfo_shared.method import Steps
-from nowpac_rbf.nodes import Nodes
+from nowpac_rbf.nodes import NodeSet
 from nowpac_rbf.region import TrustBall
 from nowpac_rbf.subproblem import criticality
 
@@ -54,7 +54,7 @@ def steepest_slope(region: TrustBall) -> float:
     return float((changes / np.linalg.norm(steps, axis=1)).max(initial=0)) / region.radius
 
 
-def is_held_by_failures(nodes: Nodes, first_slope: float) -> bool:
+def is_held_by_failures(nodes: NodeSet, first_slope: float) -> bool:
     """Whether evaluations have failed near the centre, where the models still promise a fall."""
     region = nodes.region
     failed = region.samples.points[~region.samples.good]

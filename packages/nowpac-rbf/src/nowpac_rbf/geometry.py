@@ -15,7 +15,7 @@ from dfo_shared.arrays import Array
 from dfo_shared.kernels.trust_region import box_step
 from nowpac_rbf.quadratics import frobenius_model
 from nowpac_rbf.rbf import squared_distances
-from nowpac_rbf.subproblem import Limits
+from nowpac_rbf.subproblem import StepLimits
 
 # Nodes are dropped lazily (section 5.1.1): up to this many radii away, they count as inside.
 REACH = 5.0
@@ -39,7 +39,7 @@ def staleness(nodes: Array) -> Array:
     return np.maximum(np.linalg.norm(nodes, axis=1), 1.0) ** 3
 
 
-def poisedness(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improvement:
+def poisedness(nodes: Array, limits: StepLimits, rng: np.random.Generator) -> Improvement:
     """Eq. (4.1): the largest Lagrange polynomial on the ball, other than the first node's."""
     lagrange = frobenius_model(nodes, np.eye(len(nodes)))
     weights = staleness(nodes)
@@ -57,7 +57,7 @@ def poisedness(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improv
     return worst
 
 
-def affine(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improvement:
+def affine(nodes: Array, limits: StepLimits, rng: np.random.Generator) -> Improvement:
     """ORBIT's AffPoints, best node first: 1 / the least ‖proj_Z(y)‖ among `dim` nodes."""
     directions, projections = _spanned(nodes)
     if len(directions) < nodes.shape[1]:
@@ -69,7 +69,7 @@ def affine(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improvemen
 
 def fillwidth(
     nodes: Array,
-    limits: Limits,
+    limits: StepLimits,
     rng: np.random.Generator,
     worth: Callable[[Array], Array] | None = None,
 ) -> Improvement:
@@ -90,7 +90,7 @@ def fillwidth(
     return Improvement(width, holes[scores.argmax()])
 
 
-def hull(nodes: Array, limits: Limits, rng: np.random.Generator) -> Improvement:
+def hull(nodes: Array, limits: StepLimits, rng: np.random.Generator) -> Improvement:
     """Eqs. (4.7) and (4.8): the fillwidth, times the ball's volume over that of the nodes' hull."""
     dim = nodes.shape[1]
     holes, radii = _holes(nodes, limits, rng)
@@ -150,13 +150,13 @@ def _spanned(nodes: Array) -> tuple[Array, Array]:
     return np.reshape(directions, (-1, nodes.shape[1])), np.array(projections)
 
 
-def _longer(direction: Array, limits: Limits) -> Array:
+def _longer(direction: Array, limits: StepLimits) -> Array:
     """The step along or against a direction that the box shortens less."""
     both = np.clip([direction, -direction], limits.lower, limits.upper)
     return both[np.abs(both @ direction).argmax()]
 
 
-def _holes(nodes: Array, limits: Limits, rng: np.random.Generator) -> tuple[Array, Array]:
+def _holes(nodes: Array, limits: StepLimits, rng: np.random.Generator) -> tuple[Array, Array]:
     """Points of the region far from every node, and how far: random starts, pushed away."""
     holes = rng.normal(size=(64, nodes.shape[1]))
     holes *= np.linspace(0.3, 1, len(holes))[:, None] / np.linalg.norm(holes, axis=1)[:, None]

@@ -40,7 +40,7 @@ def check_size(dim: int, options: Options) -> None:
         )
 
 
-class Nodes:
+class NodeSet:
     """Up to p_max rows of the samples, always with the region's centre."""
 
     def __init__(self, region: TrustBall, options: Options) -> None:

@@ -5,11 +5,11 @@ import numpy as np
 from dfo_shared.arrays import Array, Indices
 from dfo_shared.method import Estimate, Space, Steps
 from nowpac_rbf.options import Options
-from nowpac_rbf.region import Mask, Samples, modelled
+from nowpac_rbf.region import Mask, Observations, modelled
 from nowpac_rbf.risk import estimate, least_samples
 
 
-class NoisySamples(Samples):
+class NoisySamples(Observations):
     """One row for each distinct point.
 
     `measured` holds the risks of its draws, and `table` the same as last corrected.

@@ -9,7 +9,7 @@ from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.walls import separating_plane
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.values import usable
-from nowpac_rbf.subproblem import Limits, violation
+from nowpac_rbf.subproblem import StepLimits, violation
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -19,7 +19,7 @@ _ABSURD = 1e25
 FARTHEST = 1e9
 
 
-class Samples:
+class Observations:
     """The points evaluated so far. A table row is the objective, then the constraints."""
 
     def __init__(self, space: Space) -> None:
@@ -86,7 +86,7 @@ def _off_plateaus(constraints: Array, good: Mask, dim: int) -> Mask:
 class TrustBall:
     """Eq. (3.1), stretched along the axes by `shape`. Steps are in units of its half-axes."""
 
-    def __init__(self, samples: Samples, centre: int, radius: float) -> None:
+    def __init__(self, samples: Observations, centre: int, radius: float) -> None:
         self.samples, self.centre, self.radius = samples, centre, radius
         self.space = samples.space
         self.shape = np.ones(self.space.dim)
@@ -116,10 +116,10 @@ class TrustBall:
         points = np.where(steps <= lower, self.space.lower, self.x + steps * self.axes)
         return np.where(steps >= upper, self.space.upper, points)
 
-    def box(self) -> Limits:
-        return Limits(self.steps_to(self.space.lower), self.steps_to(self.space.upper))
+    def box(self) -> StepLimits:
+        return StepLimits(self.steps_to(self.space.lower), self.steps_to(self.space.upper))
 
-    def limits(self) -> Limits:
+    def limits(self) -> StepLimits:
         """The box, and the wall of any failures nearby."""
         good = self.samples.good
         if good.all():

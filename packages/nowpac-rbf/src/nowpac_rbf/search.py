@@ -6,10 +6,10 @@ from dfo_shared.method import Method, Search, Space, Steps, Stop
 from nowpac_rbf.bands import refuse_closed_band
 from nowpac_rbf.default import default_search
 from nowpac_rbf.ending import is_flat, is_held_by_failures, leave_plateau, steepest_slope
-from nowpac_rbf.nodes import Nodes, check_size
+from nowpac_rbf.nodes import NodeSet, check_size
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
-from nowpac_rbf.region import Samples, TrustBall
+from nowpac_rbf.region import Observations, TrustBall
 from nowpac_rbf.rules import boundary_path, is_critical, path_power, radius_factor
 from nowpac_rbf.start import first_region
 from nowpac_rbf.stochastic import snowpac
@@ -21,7 +21,7 @@ _FINAL_RADIUS = 1e-6
 _SHORT_RESTORATION = 0.1
 
 
-def nowpac(nodes: Nodes, options: Options, tol: float) -> Steps[None]:
+def nowpac(nodes: NodeSet, options: Options, tol: float) -> Steps[None]:
     """Algorithm 1. From the first feasible iterate on, every iterate is feasible."""
     region, samples, stride = nodes.region, nodes.region.samples, 1.0
     while region.radius >= tol and not region.has_run_away:
@@ -65,7 +65,7 @@ def search(space: Space, options: Options) -> Search:
     if not options.as_published:
         return default_search(space, options)
     check_size(space.dim, options)
-    samples = NoisySamples(space, options) if options._stochastic else Samples(space)
+    samples = NoisySamples(space, options) if options._stochastic else Observations(space)
     return Search(
         _run(samples, options),
         surrogate=lambda: surrogate_of(samples),
@@ -73,7 +73,7 @@ def search(space: Space, options: Options) -> Search:
     )
 
 
-def _run(samples: Samples, options: Options) -> Steps[Stop]:
+def _run(samples: Observations, options: Options) -> Steps[Stop]:
     """Find a first trust region and descend from it; from a plateau, look farther out."""
     tol = options.tol or _FINAL_RADIUS
     radius = max(options.radius, tol)
@@ -96,7 +96,7 @@ def _run(samples: Samples, options: Options) -> Steps[Stop]:
 
 def _descend(region: TrustBall, options: Options, tol: float) -> Steps[Stop]:
     """Run the loop to its end, and say what stopped it."""
-    nodes, slope = Nodes(region, options), steepest_slope(region)
+    nodes, slope = NodeSet(region, options), steepest_slope(region)
     if isinstance(region.samples, NoisySamples):
         if (stop := (yield from snowpac(nodes, region.samples, options, tol))) is not None:
             return stop

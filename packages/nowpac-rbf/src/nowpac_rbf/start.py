@@ -4,10 +4,10 @@ import numpy as np
 
 from dfo_shared.method import Steps
 from nowpac_rbf.geometry import missing_directions
-from nowpac_rbf.region import Samples, TrustBall
+from nowpac_rbf.region import Observations, TrustBall
 
 
-def first_region(samples: Samples, radius: float) -> Steps[TrustBall | None]:
+def first_region(samples: Observations, radius: float) -> Steps[TrustBall | None]:
     """The region about the best of the first points, or None if every evaluation fails."""
     space = samples.space
     assert space.x0 is not None

@@ -8,7 +8,7 @@ import numpy as np
 
 from dfo_shared.method import Estimate, Steps, Stop
 from nowpac_rbf.merit import Merit
-from nowpac_rbf.nodes import Nodes
+from nowpac_rbf.nodes import NodeSet
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
 from nowpac_rbf.process import Posterior, regress
@@ -29,7 +29,7 @@ _FAR = 100.0
 
 
 def snowpac(
-    nodes: Nodes, samples: NoisySamples, options: Options, tol: float
+    nodes: NodeSet, samples: NoisySamples, options: Options, tol: float
 ) -> Steps[Stop | None]:
     """Algorithm 1 on corrected values. Only slight noise lets the radius fall to `tol`."""
     region, space, merit = nodes.region, samples.space, Merit()

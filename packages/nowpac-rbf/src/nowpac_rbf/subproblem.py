@@ -10,7 +10,7 @@ from dfo_shared.kernels.trust_region import box_step
 from nowpac_rbf.quadratics import Quadratics, StepModel
 
 
-class Limits(NamedTuple):
+class StepLimits(NamedTuple):
     """What is known exactly about a step: its box, and any wall of failed evaluations."""
 
     lower: Array
@@ -34,7 +34,7 @@ class Step(NamedTuple):
 
 
 def quadratic_step(
-    model: Quadratics, limits: Limits, path: Array, spans: Array | None = None
+    model: Quadratics, limits: StepLimits, path: Array, spans: Array | None = None
 ) -> Step:
     """Minimise the first quadratic where the others, plus path * |step|², are at most 0.
 
@@ -61,7 +61,7 @@ def quadratic_step(
     return Step(vector, multipliers * spans[0] / spans[1:], restoring)
 
 
-def trial_step(model: StepModel, limits: Limits, path: Array, power: float = 2.0) -> Step:
+def trial_step(model: StepModel, limits: StepLimits, path: Array, power: float = 2.0) -> Step:
     """Step 2 of Algorithm 1 for any model, with the path * |step|**power of Eq. (3.9).
 
     The model and the path are matched by quadratics at the step, until the step settles.
@@ -80,7 +80,7 @@ def trial_step(model: StepModel, limits: Limits, path: Array, power: float = 2.0
     return steps[np.lexsort((levels[:, 0], levels[:, 1:].max(axis=1, initial=0)))[0]]
 
 
-def criticality(model: StepModel, limits: Limits, path: Array) -> float:
+def criticality(model: StepModel, limits: StepLimits, path: Array) -> float:
     """Eq. (3.11) times the radius: how far the objective's tangent can fall on a feasible step."""
     values, gradients, hessians = model.expand(np.zeros_like(limits.lower))
     flat = np.concatenate([np.zeros_like(hessians[:1]), hessians[1:]])

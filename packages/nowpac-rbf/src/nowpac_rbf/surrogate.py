@@ -6,7 +6,7 @@ from dfo_shared.arrays import Array
 from dfo_shared.problem.radial_sum import RadialSum
 from dfo_shared.problem.surrogate import Scattered
 from nowpac_rbf.rbf import Basis, RadialModel
-from nowpac_rbf.region import Samples
+from nowpac_rbf.region import Observations
 
 
 class Surrogate(RadialSum):
@@ -38,6 +38,6 @@ def _as_sum(model: RadialModel, centre: Array) -> RadialSum:
     )
 
 
-def surrogate_of(samples: Samples) -> Scattered:
+def surrogate_of(samples: Observations) -> Scattered:
     samples.refresh()
     return Scattered(_spline, samples.trusted.copy())
