@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dfo_shared.cli.leftovers import taken_for_inputs
-from dfo_shared.cli.program import Program
+from dfo_shared.cli.workspace import Workspace
 from dfo_shared.problem.result import Status
 from dfo_shared.run.driver import Driver
 
@@ -17,13 +17,13 @@ class Keeper:
 
     def __init__(
         self,
-        program: Program,
+        workspace: Workspace,
         driver: Driver,
         workers: int,
         give_up: int | None,
         warn: Callable[[str], None],
     ) -> None:
-        self._program, self._workspace, self._driver = program, program.workspace, driver
+        self._workspace, self._driver = workspace, driver
         self._give_up, self._warn = give_up, warn
         self._at_once = min(workers, driver.setup.batch_size)
         # A folder of a `known` point belongs to the run that evaluated it.
@@ -51,8 +51,7 @@ class Keeper:
             if self._kept not in (None, best, *known):
                 shutil.rmtree(workspace.best_folder(self._kept or []), ignore_errors=True)
             self._kept = best
-        write = self._program.writer.as_written
-        workspace.discard(but=(write(trial.x.tolist()) for trial in self._driver.pending))
+        workspace.discard(but=(trial.x.tolist() for trial in self._driver.pending))
 
     def folder_of(self, x: list[float]) -> Path | None:
         folder = self._workspace.best_folder(x)

@@ -96,7 +96,9 @@ class Run:
                 self._console.note(f"{given.journal} holds {driver.nfev} evaluations of this run")
             if isinstance(task, Program):
                 workers = 1 if pool is None else pool.size
-                self._keeper = Keeper(task, driver, workers, given.give_up, self._console.warn)
+                self._keeper = Keeper(
+                    task.workspace, driver, workers, given.give_up, self._console.warn
+                )
             on_terminal = sys.stderr is not None and sys.stderr.isatty()
             if not on_terminal:
                 self._log = ProgressLog(self._console.note, setup.max_evals)

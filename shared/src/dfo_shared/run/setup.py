@@ -56,6 +56,8 @@ class Setup:
     """What the command evaluates, by which a journal tells one problem from another."""
     program: tuple[str, ...] = ()
     """For a program, the same in full: its arguments, and how its result is read."""
+    rounding: Callable[[list[float]], list[float]] | None = None
+    """For a program with fixed-width fields, the point that it gets in place of a given one."""
 
     def for_workers(self, count: int) -> "Setup":
         """With the batch size following the workers, unless an option sets it."""

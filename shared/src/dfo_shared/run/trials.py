@@ -54,12 +54,16 @@ class Trials:
         x = self._setup.box.to_user(points)
         if self._start is not None:  # The way to the cube and back can move x0 by an ulp.
             x[(points == self._start).all(axis=1)] = self._setup.box.x0
+        if (rounding := self._setup.rounding) is not None:
+            x = np.array([rounding(point) for point in x.tolist()]).reshape(x.shape)
         return x
 
     def sources(self, points: Array) -> list[Trial | int]:
         """For each of some admitted points, its row in the archive or else its trial."""
         sources: list[Trial | int] = []
         for x, unit in zip(self.to_user(points), points, strict=True):
+            if self._setup.rounding is not None:
+                unit = self._ledger.to_unit(x)
             row = None if self._noisy else self._ledger.row_of(x.tobytes(), unit)
             sources.append(self.trial_at(x, unit) if row is None else row)
         return sources
