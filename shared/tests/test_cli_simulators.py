@@ -63,6 +63,13 @@ def test_an_old_output_in_the_arguments_is_no_result(run):
     assert "which all evaluations share" in ran.err
 
 
+def test_a_shared_log_in_the_arguments_fails_nothing_though_its_copy_is_read(run):
+    Path("calls.log").write_text("start\n")
+    script('cat calls.log > /dev/null; echo "$1" | tee -a "$2"')
+    result = run("--var x=0:1 --max-evals 4 --json -- ./simulate {x} calls.log").json
+    assert (result["nfail"], len(lines_of("calls.log"))) == (0, 5)
+
+
 def test_a_shells_own_variable_is_left_to_it(run):
     ran = run("--var x=12 --json -- sh -c 'x={x}; echo ${x}'")
     assert (ran.json["fun"], "warning" in ran.err) == (12, False)

@@ -58,7 +58,7 @@ class Leftovers:
             Stamp(str(name), folder / name, False, *_times_unread(folder / name))
             for name in self.copied
         ]
-        return stamps + [Stamp(path.name, path, True, _changed(path), None) for path in self.shared]
+        return stamps + [Stamp(str(path), path, True, _changed(path), None) for path in self.shared]
 
 
 def judge(stamps: Sequence[Stamp], result: Path, workspace: Workspace) -> None:

@@ -63,7 +63,7 @@ class Run:
             self._console.say(
                 f"error: the program writes {name}, but some evaluations read the one that was "
                 "there before the run, so their values may be wrong: delete it and start a new "
-                "journal; if it is an input, give it as --template"
+                "journal; if it is an input, give it as --template or --file"
             )
             return 2
         if not math.isnan(result.fun):
