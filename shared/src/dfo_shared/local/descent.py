@@ -121,7 +121,9 @@ class Descent:
         if not (plan.problem.is_feasible or plan.move.is_restoring):
             futile = not plan.gain > 0  # However short, the step that restores feasibility counts.
         misled = self._last in (Verdict.POOR, Verdict.POOR_GEOMETRY)
-        if futile and self._is_vindicated and not len(plan.near.unspanned(np.inf)):
+        # A step says nothing of the slopes in the directions that a bound or a constraint blocks.
+        is_tested = self._is_vindicated and not plan.is_blocked
+        if futile and is_tested and not len(plan.near.unspanned(np.inf)):
             self.ending = Ending.STATIONARY
         elif (futile or misled) and (gap := self._gap(plan.near)) is not None:
             downhill = -gap if gap @ plan.lagrangian()[0] > 0 else gap
@@ -202,7 +204,7 @@ class Descent:
 
     def _conclude(self, verdict: Verdict, length: float = 0.0, ratio: float = np.nan) -> None:
         radius = self.region.radius
-        self.region.resize(radius_factor(verdict, length, ratio, self.progress.roughness))
+        self.region.resize(radius_factor(verdict, length, self.progress.roughness))
         if verdict is not Verdict.POOR_GEOMETRY:
             self._repairs = self._repairs + 1 if verdict is Verdict.REPAIR else 0
         if verdict is not Verdict.REPAIR:

@@ -26,6 +26,11 @@ class Plan(NamedTuple):
     gain: float
     """The fall in merit that the model predicts."""
 
+    @property
+    def is_blocked(self) -> bool:
+        """Whether the centre is on a wall, or the step is held by a constraint."""
+        return bool((self.problem.limits <= 0).any() or self.move.multipliers.any())
+
     def lagrangian(self) -> tuple[Array, Array]:
         """Its gradient and Hessian at the centre; without constraints, the objective's."""
         _, gradients, hessians = self.model.expand(np.zeros_like(self.move.step))

@@ -18,12 +18,14 @@ from dfo_shared.method import Space, Steps
 from dfo_shared.models.values import usable
 
 # A basin is hopeless once its promise and recent progress are below this share of its lag.
-_HOPE = 0.15
+_HOPE = 0.3
 # A descent is settling once its radius is below this share of its largest.
 _SETTLED = 0.2
 # A descent heads for a known minimum if its next step cuts the distance to this share, or ends
 # within `_SAME` of it.
 _NEARING, _SAME = 0.3, 1e-3
+# A descent that is still restoring feasibility lags by this share of its breach.
+_BREACH_LAG = 0.1
 # Progress is measured over this many steps, and one more for every two variables.
 _TRAIL = 2
 # The chance that a spare worker goes to the best descent, and failing that to the next.
@@ -151,20 +153,19 @@ class Polisher:
     def _lag(self, plan: Plan) -> float:
         """How far the centre's merit is from being the best."""
         if plan.move.is_restoring:
-            return plan.merit
+            return _BREACH_LAG * plan.merit
         best = self._space.archive.best()
         return 0.0 if best.violation else plan.merit - best.value
 
     def _heads_for_known(self, descent: Descent, plan: Plan) -> bool:
-        if not self.minima:
+        if not self.minima or plan.move.is_restoring:
             return False
         now = np.linalg.norm(self._places - descent.region.centre, axis=1)
         then = np.linalg.norm(self._places - plan.trial, axis=1)
         nearing = np.flatnonzero(then < _NEARING * now + _SAME)
-        value = math.inf if plan.move.is_restoring else plan.merit
         if len(self._free) < self._space.dim:
             nearing = nearing[~np.delete(self._places[nearing] - plan.trial, self._free, 1).any(1)]
-        return any(self.minima[row].value < value for row in nearing)
+        return any(self.minima[row].value < plan.merit for row in nearing)
 
     def _minimum(self, row: int, converged: bool = False) -> Minimum:
         archive = self._space.archive

@@ -8,10 +8,8 @@ import enum
 
 # Ratios of the gain found to the gain predicted.
 POOR_RATIO, GOOD_RATIO = 0.1, 0.7
-# A ratio this near to 1 shows a model that is exact as far as the step went.
-_EXACT = 0.01
-# Multiples of a step's length that become the radius.
-_EXPAND, _EXPAND_EXACT = 2.0, 2.0
+# The multiple of a good step's length that becomes the radius.
+_EXPAND = 2.0
 # The radius keeps at least this share after a step that gained, and after one that did not.
 _LEAST_AFTER_GAIN, _LEAST_AFTER_LOSS = 0.5, 0.1
 # After a poor step, on a smooth function and on a kink. There the region must not shrink faster
@@ -48,12 +46,11 @@ def verdict_of(ratio: float, *, failed: bool, tied: bool, has_gap: bool) -> Verd
     return Verdict.POOR_GEOMETRY if has_gap else Verdict.POOR
 
 
-def radius_factor(verdict: Verdict, length: float, ratio: float = 0, roughness: float = 0) -> float:
+def radius_factor(verdict: Verdict, length: float, roughness: float = 0) -> float:
     """The next radius over this one. `length` is the step's, in radii; `roughness` is 0 to 1."""
     match verdict:
         case Verdict.GOOD:
-            expand = _EXPAND_EXACT if abs(ratio - 1) < _EXACT else _EXPAND
-            return max(_LEAST_AFTER_GAIN, expand * length)
+            return max(_LEAST_AFTER_GAIN, _EXPAND * length)
         case Verdict.FAIR:
             return max(_LEAST_AFTER_GAIN, length)
         case Verdict.TIE:

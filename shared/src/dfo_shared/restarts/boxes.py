@@ -17,7 +17,7 @@ from dfo_shared.restarts.trend import trend_restart
 from dfo_shared.restarts.turns import Restart, far_restart
 
 # Radii are shares of each variable's range.
-_SCOUT_RADIUS = 0.15
+_SCOUT_RADIUS, _MODEL_RADIUS = 0.15, 0.1
 _HOP_RADII = (0.2, 0.1, 0.05, 0.025)
 # In a hop's radii: how much that varies, how far its box is off the best point, the radius of its
 # descent, and the distance of a new basin.
@@ -67,7 +67,7 @@ class Boxes:
 
     def _begin(self) -> Steps[None]:
         space = self._space
-        if _DIRECT and (space.has_columns or _DIRECT > 1):
+        if space.has_columns:  # Linear models of the columns already show the way.
             start = np.full(space.dim, 0.5) if space.x0 is None else space.x0
             yield start[None]
             self._has_begun = True
@@ -81,7 +81,7 @@ class Boxes:
 
     def _scout(self) -> Steps[Minimum | None]:
         """A box in a gap between the samples, to find a far-off basin."""
-        if _BARE_SCOUT:
+        if self._space.has_columns:
             return (yield from self._restarts.descents.descend(gap(self._space), _SCOUT_RADIUS))
         survey = self._grids.survey(gap(self._space), max(_SCOUT_RADIUS, self._tol))
         return (yield from self._restarts.descend_from((yield from rows_of(survey)), _SCOUT_RADIUS))
@@ -107,8 +107,3 @@ class Boxes:
             # A point's own rank says little where the optimum lies in a narrow valley or corner.
             return (yield from self._restarts.descents.descend(minima[0], _MODEL_RADIUS))
         return (yield from self._basins.descend())
-
-
-_DIRECT = 0
-_BARE_SCOUT = False
-_MODEL_RADIUS = 0.1
