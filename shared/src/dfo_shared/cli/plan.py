@@ -68,9 +68,8 @@ def read_plan(method: Method[Any], given: Namespace, console: Console) -> Plan:
     workspace = Workspace(root, " ".join(setup.program))
     reading = read_reading(given, setup.read, measurements)
     program = read_program(given, variables, reading, workspace, console.warn)
-    if any(
-        program.writer.fields.values()
-    ):  # So that two points that round alike are paid for once.
+    # So that two points that round alike are paid for once.
+    if any(program.writer.fields.values()):
         setup = dataclasses.replace(setup, rounding=program.writer.as_written)
     return Plan(setup, program, variables, quantity, measurements)
 
