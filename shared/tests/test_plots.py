@@ -75,8 +75,9 @@ def test_other_sizes_get_a_slice_through_the_best_point_for_each_variable(dim):
         assert heights[along == result.x[index]] == pytest.approx(result.fun)
 
 
-def test_a_map_fades_where_no_point_has_a_value():
-    result = visiting(lattice(9))(lambda x: None if x[0] > 0.5 else sum(x), [(0, 1)] * 2)
+@pytest.mark.parametrize("failure", [None, 1e30])
+def test_a_map_fades_where_no_point_has_a_value(failure):
+    result = visiting(lattice(9))(lambda x: failure if x[0] > 0.5 else sum(x), [(0, 1)] * 2)
     (veil,) = plot(result).axes[1].get_images()
     hidden = veil.get_array()[..., 3]
     assert hidden[:, :60].max() == 0

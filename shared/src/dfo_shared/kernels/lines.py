@@ -20,10 +20,20 @@ def along_lines(matrix: ArrayLike, lines: Indices, starts: Indices, values: Arra
     operator, out = as_floats(matrix), as_floats(values).copy()
     if operator.ndim != 2 or operator.shape[0] != operator.shape[1] or out.ndim > 2:
         raise ValueError(f"need a square matrix and 1 or 2 axes, not {operator.shape}, {out.shape}")
-    sweep = _sweep if out.ndim == 1 else _sweep_columns
-    if starts[-1] != len(lines) or not sweep(operator, lines, starts, out):
+    if starts[-1] != len(lines) or not _are_within(lines, starts, len(operator), len(out)):
         raise ValueError("a line is longer than the matrix or names an entry past the values")
+    (_sweep if out.ndim == 1 else _sweep_columns)(operator, lines, starts, out)
     return out
+
+
+@kernel
+def _are_within(lines: Indices, starts: Indices, longest: int, size: int) -> bool:
+    within = True
+    for index in range(len(starts) - 1):
+        within &= starts[index + 1] - starts[index] <= longest
+    for place in range(len(lines)):
+        within &= lines[place] < size
+    return within
 
 
 @kernel(fast=True)
@@ -32,37 +42,28 @@ def _sweep(
     lines: Indices,
     starts: Indices,
     values: Array,
-) -> bool:
+) -> None:
     line = np.empty(len(matrix))
     for index in range(len(starts) - 1):
         first = starts[index]
         length = starts[index + 1] - first
-        if length > len(matrix):
-            return False
         for j in range(length):
-            if lines[first + j] >= len(values):
-                return False
             line[j] = values[lines[first + j]]
         for i in range(length):
             total = 0.0
             for j in range(length):
                 total += matrix[i, j] * line[j]
             values[lines[first + i]] = total
-    return True
 
 
 @kernel(fast=True)
-def _sweep_columns(matrix: Array, lines: Indices, starts: Indices, values: Array) -> bool:
+def _sweep_columns(matrix: Array, lines: Indices, starts: Indices, values: Array) -> None:
     columns = values.shape[1]
     line = np.empty((len(matrix), columns))
     for index in range(len(starts) - 1):
         first = starts[index]
         length = starts[index + 1] - first
-        if length > len(matrix):
-            return False
         for j in range(length):
-            if lines[first + j] >= len(values):
-                return False
             row = values[lines[first + j]]
             for c in range(columns):
                 line[j, c] = row[c]
@@ -74,4 +75,3 @@ def _sweep_columns(matrix: Array, lines: Indices, starts: Indices, values: Array
                 if entry != 0:
                     for c in range(columns):
                         row[c] += entry * line[j, c]
-    return True

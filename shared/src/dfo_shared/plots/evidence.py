@@ -5,7 +5,9 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from dfo_shared.arrays import Array
+from dfo_shared.models.values import usable
 from dfo_shared.plots.sides import Side
+from dfo_shared.plots.values import sign_of
 from dfo_shared.problem.result import Result
 from dfo_shared.problem.sites import choose_sites
 
@@ -16,12 +18,14 @@ _WIDEST_MARGIN = 1e3
 
 
 class Evidence:
-    """The evaluations that gave a value, `known` ones included. Methods take the user's points."""
+    """The evaluations, `known` ones too, but for failures and penalties, in the user's terms."""
 
     def __init__(self, result: Result, sides: list[Side]) -> None:
         self._sides, own = sides, result.history
-        parts = [part.select(np.isfinite(part.values)) for part in (own, own.known) if part]
-        parts = [part for part in parts if part]
+        parts = [part for part in (own, own.known) if part]
+        good = usable(sign_of(own) * np.concatenate([part.values for part in parts]))
+        masks = good[: len(parts[0])], good[len(parts[0]) :]
+        parts = [part.select(mask) for part, mask in zip(parts, masks, strict=False) if mask.any()]
         self._points = self._shares(np.vstack([part.points for part in parts]))
         self._tree = KDTree(self._points)
         self._inequalities = np.vstack([part.constraints for part in parts])

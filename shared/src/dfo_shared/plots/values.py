@@ -74,11 +74,11 @@ def _scale_values(axes: Axes, values: Array, sign: float) -> None:
         return
     low = values[0]
     quartile = np.quantile(values, 0.25, method="higher")
-    usual = values[values - low <= 1e12 * (quartile - low or math.inf)]
+    usual = values[(values - low) / 1e12 <= (quartile - low or math.inf)]
     most = usual[math.ceil(0.9 * (len(usual) - 1))]
     high = usual[usual - low <= 3 * (most - low)][-1]
     # Where most values are a polish's, the descent to them must still show.
-    if (start := np.median(opening)) - low <= _LEAP * abs(low):
+    if ((start := np.median(opening)) - low) / _LEAP <= abs(low):
         high = max(high, start)
     if sign > 0 and low > 0 and high > 30 * low:
         # A log scale has room for the first values too, up to the leap to a penalty.

@@ -36,6 +36,8 @@ _LOW_QUANTILE = 0.1
 _MARGIN_SHARE = 0.1
 # A fixed model that is within this share of the range of a value was fitted to it.
 _INTERPOLATED = 1e-9
+# A rise this many times the usual one is a penalty.
+_PENALTY = 1e5
 _PROBES = 2000
 
 
@@ -102,10 +104,11 @@ def validated(model: Model | Scattered | None, samples: Samples) -> tuple[Correc
     trusted, fits = np.isfinite(samples.values), list[Fit]([_level])
     if isinstance(model, Scattered):
         trusted, fits = trusted & model.trusted[: len(trusted)], [model.fit, _level]
-    elif model is not None:
-        # A model on a grid has had its penalties lowered. What is far above it is one of those.
-        predictions = model(samples.points)
-        trusted = samples.values <= predictions.max() + np.ptp(predictions)
+    else:
+        # A model on a grid has had its penalties lowered, and so shows the usual values.
+        usual = np.nanmedian(samples.values) if model is None else model(samples.points).max()
+        least = np.nanmin(samples.values)
+        trusted = (samples.values - least) / _PENALTY <= max(usual - least, abs(least))
     data = _Data.of(samples, trusted)
     if not (isinstance(model, Scattered) or model is None or samples.noisy):
         unseen = np.abs(model(data.points) - data.values) > _INTERPOLATED * data.heights.unit
