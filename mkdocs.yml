@@ -21,6 +21,7 @@ nav:
       - Moving from SciPy: scipy.md
       - Driving a simulator: command.md
       - Long runs: long-runs.md
+      - Optuna and libEnsemble: frameworks.md
       - The journal's format: journal.md
   - Methods:
       - methods/bspline-sg.md
