@@ -7,12 +7,12 @@ from scipy.spatial.distance import cdist
 
 from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.polish import Minimum
+from dfo_shared.local.tracking import rows_of
 from dfo_shared.method import Search, Space, Steps, Stop
 from dfo_shared.models.combination import combined_minima
 from dfo_shared.problem.surrogate import Scattered as Refit
 from dfo_shared.restarts.gaps import unexplored
 from dfo_shared.restarts.search import FIRST_RADIUS, Restarts
-from dfo_shared.restarts.tracking import rows_of
 from dfo_shared.restarts.turns import Restart, far_restart
 from dogs_z.columns import Splines
 from dogs_z.grid import Grid

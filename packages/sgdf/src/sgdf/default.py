@@ -3,10 +3,10 @@
 import numpy as np
 
 from dfo_shared.local.polish import Minimum
+from dfo_shared.local.tracking import rows_of
 from dfo_shared.method import Search, Space, Steps
 from dfo_shared.restarts.gaps import gap
-from dfo_shared.restarts.search import FIRST_RADIUS, Restarts, needs_polish
-from dfo_shared.restarts.tracking import rows_of
+from dfo_shared.restarts.search import Restarts, needs_polish
 from dfo_shared.restarts.turns import Restart, far_restart
 from sgdf.convergence import Convergence
 from sgdf.gravity import Cubature
@@ -65,12 +65,12 @@ class Starts:
         if self._own is None:
             centre = 0.5 + 0.5 * rule.centre_of_gravity(self._prober.density(found.rows))
             rows = np.append((yield centre[None]).rows, given)
-            yield from self._restarts.descend_from(rows, FIRST_RADIUS)
+            yield from self._restarts.open(rows, star)
         else:
             # From the cube's centre, the first step of this descent reuses the rule's nodes.
             start = archive.points[archive.best_row(np.append(found.rows[0], given))]
             yield from self._own.descend(start, star.max() - 0.5, fussy=True)
-        yield from self._restarts.search_if_additive(star)
+            yield from self._restarts.search_if_additive(star)
 
     def _scout(self) -> Steps[Minimum | None]:
         rows = yield from rows_of(self._prober.probe(gap(self._space), _SCOUT, steps=1))

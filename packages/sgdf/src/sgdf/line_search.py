@@ -1,6 +1,5 @@
 """Two line searches: the paper's greedy one, and one by parabolas for a step of known length."""
 
-import math
 from collections.abc import Iterable, Iterator
 from itertools import count, islice, takewhile
 
@@ -59,45 +58,3 @@ def _batches(points: Iterable[Array], width: int) -> Iterator[Array]:
     points = iter(points)
     while batch := list(islice(points, width)):
         yield np.array(batch)
-
-
-# Multiples of a step, the likeliest first, for workers that would otherwise stand idle.
-_MULTIPLES = 2.0 ** (np.array([0, -3, 3, -7, 1, -1, 6, -13, 2, -2, 4, -5, -10, 5, -4, 9, -18]) / 3)
-_PATIENCE = 4
-
-
-def parabolic_search(x: Point, step: Array, slope: float, width: int) -> Steps[Point]:
-    """Minimise roughly along x + t step, bent at the bounds; `slope` is the derivative at t = 0."""
-    seen = {0.0: x}
-    trials = _MULTIPLES[:width]
-    for _ in range(3 * _PATIENCE):
-        points = np.clip(x.x + trials[:, None] * step, 0, 1)
-        values = (yield points).values
-        for t, point, value in zip(trials.tolist(), points, values.tolist(), strict=True):
-            seen[t] = Point(point, math.inf if math.isnan(value) else value)
-        ts = sorted(seen)
-        fs = [seen[t].value for t in ts]
-        best = fs.index(min(fs))
-        t = _next_length(ts, fs, best, slope)
-        settled = min(abs(t - other) for other in ts) < 0.05 * ts[best]
-        is_falling = best == len(ts) - 1
-        if settled or math.isnan(t) or (len(ts) > _PATIENCE + 1 and not is_falling):
-            break
-        trials = np.array([t])
-    return seen[ts[best]]
-
-
-def _next_length(ts: list[float], fs: list[float], best: int, slope: float) -> float:
-    """The vertex of the parabola through the best point and its neighbours, within safe limits."""
-    if best == 0 or len(ts) == 2:  # The slope at zero stands in for a third point.
-        bend = (fs[1] - fs[0] - slope * ts[1]) / ts[1] ** 2
-        t = -slope / (2 * bend) if bend > 0 else math.inf
-        return min(max(t, 0.1 * ts[1]), (0.5 if best == 0 else 4) * ts[1])
-    k = min(best, len(ts) - 2)
-    left = (fs[k] - fs[k - 1]) / (ts[k] - ts[k - 1])
-    right = (fs[k + 1] - fs[k]) / (ts[k + 1] - ts[k])
-    bend = (right - left) / (ts[k + 1] - ts[k - 1])
-    if not math.isfinite(bend):  # A neighbour failed.
-        return (ts[k] + ts[k + 1]) / 2
-    t = (ts[k] + ts[k - 1]) / 2 - left / (2 * bend) if bend > 0 else math.inf
-    return min(max(t, ts[k - 1]), 4 * ts[best])

@@ -23,7 +23,7 @@ class Options(GlobalOptions):
         2, "How far the level may rise when a rule sees nothing.", minimum=0, only="default"
     )
     max_polish_dim: int = option(
-        12,
+        200,
         "With more variables, the rule's own descent takes the place of the polish.",
         minimum=1,
         only="default",

@@ -1,6 +1,6 @@
 """A noisy run's evaluations, pooled by point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -62,6 +62,21 @@ class Pool:
         """Whether some noise is unknown, and has to be measured."""
         unknown = self._space.constrained and self._options.constraint_noise is None
         return unknown or self._options.noise is None
+
+    def lowest(self, level: float, deviation: float) -> Iterator[tuple[Array, int, float]]:
+        """Feasible points below `level`, with their draws and by how many standard errors.
+
+        The most surprising comes first.
+        """
+        self._refresh()
+        archive = self._space.archive
+        found = [
+            ((level - means[0]) * np.sqrt(count) / deviation, count, self._groups[group][0])
+            for group, (means, _, count) in self._estimates.items()
+            if means[0] < level and not archive.violations[self._groups[group]].any()
+        ]
+        for surprise, count, row in sorted(found, reverse=True):
+            yield archive.points[row], count, surprise
 
     def around(self, region: Region, capacity: int) -> Window | None:
         """None if no point nearby can be modelled."""

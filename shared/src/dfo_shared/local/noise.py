@@ -29,11 +29,11 @@ _FIRST_REPEATS = 4
 # The covariance's length, in radii: the first, the factor by which it walks, and its limits.
 _FIRST_LENGTH, _LENGTH_STEP, _LENGTHS = 2.0, 1.6, (0.3, 300.0)
 # Along each axis the function should change by this many deviations, or by the last step's gain.
-_SIGNAL = 4.0
+_SIGNAL = 3.0
 # An axis goes this share of the way to that length in one round, by at most this factor.
 _RATE, _MOST_CHANGE, _LEAST_WITHOUT_NOISE = 0.25, 1.4, 0.3
 # In a box, no axis reaches farther than this.
-_WIDEST = 0.25
+_WIDEST = 0.15
 _SHRINK_AT_WALL = 0.85
 # The distances of the points from the centre, in radii.
 _REACHES = (0.6, 1.2)

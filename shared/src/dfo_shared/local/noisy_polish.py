@@ -22,6 +22,9 @@ _SETTLED = 3
 _CAUTION, _OPTIMISM = 1.5, 1.5
 # Two centres this many radii apart are one minimum.
 _SAME = 0.7
+# A point this many standard errors below the best estimate is repeated, up to this many draws.
+_SURPRISE, _CONFIRMING = 1.8, 3
+_DIP_RADIUS = 0.05
 
 
 class NoisyPolisher:
@@ -31,6 +34,7 @@ class NoisyPolisher:
         self._space, self._settings, self._pool = space, settings, pool
         self._descents: list[NoisyDescent] = []
         self._busy: list[NoisyDescent] = []
+        self._followed: set[bytes] = set()
         self.minima: list[Minimum] = []
 
     def best(self) -> Point:
@@ -64,6 +68,7 @@ class NoisyPolisher:
 
     def refine(self) -> Steps[None]:
         """A few more rounds at the minimum that may be the lowest."""
+        yield from self._follow_up()
         free = [
             each for each in self._descents if each not in self._busy and not each.has_converged
         ]
@@ -77,6 +82,26 @@ class NoisyPolisher:
 
     def assist(self) -> Steps[None] | None:
         return self._leader().assist() if self._descents else None
+
+    def _follow_up(self) -> Steps[None]:
+        """Repeat draws that are too low for the regression, which may have smoothed a dip away.
+
+        From one that stays low, descend with short steps.
+        """
+        while self._descents and (leader := self._leader()).estimate is not None and leader.noise:
+            lowest = self._pool.lowest(leader.estimate.value, leader.noise)
+            fresh = (each for each in lowest if each[0].tobytes() not in self._followed)
+            x, count, surprise = next(fresh, (leader.estimate.x, 0, 0.0))
+            if surprise < _SURPRISE:
+                return
+            is_confirmed = count >= _CONFIRMING * self._pool.least_repeats
+            if not is_confirmed:
+                is_confirmed = np.isnan(
+                    (yield np.tile(x, (self._pool.least_repeats, 1))).values
+                ).any()
+            if is_confirmed:
+                self._followed.add(x.tobytes())
+                yield from self.descend(x.copy(), _DIP_RADIUS)
 
     def _leader(self) -> NoisyDescent:
         return min(self._descents, key=lambda each: self._rank(each, _CAUTION))

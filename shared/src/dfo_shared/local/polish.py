@@ -12,6 +12,7 @@ from dfo_shared.local.descent import Descent
 from dfo_shared.local.lattice import Lattice
 from dfo_shared.local.plan import Plan
 from dfo_shared.local.progress import FULL_LENGTH
+from dfo_shared.local.quasi_newton import quasi_newton, suits_quasi_newton
 from dfo_shared.local.sensitivity import Sensitivity, continuous_variables
 from dfo_shared.local.settings import Settings, units_near
 from dfo_shared.method import Space, Steps
@@ -94,16 +95,17 @@ class Polisher:
             return self._minimum(row)
         radius = max(radius, self._settings.tol or 0)
         if len(self._free) < space.dim:
-            row = yield from Lattice(space, self._settings, self._in_cell).descend(row, radius)
-            converged = False
-        else:
-            descent = self._begin(row, radius)
-            if not (yield from self._follow(descent)):
-                return self._minimum(descent.centre)
-            row, converged = descent.centre, descent.ending is not None
-        self.minima.append(self._minimum(row, converged))
-        self._places = np.vstack([self._places, self.minima[-1].x])
-        return self.minima[-1]
+            lattice = Lattice(space, self._settings, self._in_cell)
+            return self._record((yield from lattice.descend(row, radius)), converged=False)
+        if suits_quasi_newton(space) and units_near(space, start).min() == 1:
+            tol = self._settings.tol or 0.0
+            row, radius = yield from quasi_newton(space, row, radius, tol, is_first=not self.minima)
+            if not radius:
+                return self._record(row, converged=False)
+        descent = self._begin(row, radius)
+        if not (yield from self._follow(descent)):
+            return self._minimum(descent.centre)
+        return self._record(descent.centre, descent.ending is not None)
 
     def finish(self) -> Steps[None]:
         """Measure a fit's Jacobian at the best point, unless a descent is still at work there."""
@@ -116,6 +118,11 @@ class Polisher:
             return None
         ranked = sorted(self._active, key=lambda descent: self._space.archive.rank(descent.centre))
         return ranked[min(self._space.rng.geometric(_FAVOUR), len(ranked)) - 1].assist()
+
+    def _record(self, row: int, converged: bool) -> Minimum:
+        self.minima.append(self._minimum(row, converged))
+        self._places = np.vstack([self._places, self.minima[-1].x])
+        return self.minima[-1]
 
     def _begin(self, row: int, radius: float) -> Descent:
         units = units_near(self._space, self._space.archive.points[row])

@@ -6,13 +6,13 @@ import numpy as np
 
 from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Minimum
+from dfo_shared.local.tracking import rows_of, tracked
 from dfo_shared.method import Search, Space, Steps, SurrogateMaker
 from dfo_shared.options import GlobalOptions
 from dfo_shared.restarts.basins import Basins
 from dfo_shared.restarts.contraction import Contraction
 from dfo_shared.restarts.gaps import gap
 from dfo_shared.restarts.search import FIRST_RADIUS, Restarts
-from dfo_shared.restarts.tracking import rows_of, tracked
 from dfo_shared.restarts.trend import trend_restart
 from dfo_shared.restarts.turns import Restart, far_restart
 
@@ -76,8 +76,9 @@ class Boxes:
         first_grid, rows = yield from tracked(self._grids.begin())
         self._basins.add(rows)
         self._has_begun = True
-        yield from self._restarts.descend_from(np.arange(len(space.archive)), FIRST_RADIUS)
-        yield from self._restarts.search_if_additive(first_grid[: 2 * space.dim + 1])
+        yield from self._restarts.open(
+            np.arange(len(space.archive)), first_grid[: 2 * space.dim + 1]
+        )
 
     def _scout(self) -> Steps[Minimum | None]:
         """A box in a gap between the samples, to find a far-off basin."""

@@ -7,9 +7,9 @@ import numpy as np
 from dfo_shared.archive import Point
 from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Minimum
+from dfo_shared.local.tracking import rows_of
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.values import tamed
-from dfo_shared.restarts.tracking import rows_of
 
 _TOL = 1e-8
 # The next radius over the last step, and at least this share of the last radius.

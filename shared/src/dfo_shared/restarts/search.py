@@ -8,13 +8,14 @@ from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.draws import Pool
 from dfo_shared.local.noisy_polish import NoisyPolisher
 from dfo_shared.local.polish import Descents, Minimum, Polisher
+from dfo_shared.local.quasi_newton import suits_quasi_newton
 from dfo_shared.local.settings import Settings, start_units
+from dfo_shared.local.tracking import rows_of
 from dfo_shared.method import Search, Space, Steps, Stop, SurrogateMaker
 from dfo_shared.options import GlobalOptions
 from dfo_shared.problem.errors import ArgumentError, option_name
 from dfo_shared.restarts.axes import is_additive, search_axes
 from dfo_shared.restarts.funnel import Funnel
-from dfo_shared.restarts.tracking import rows_of
 from dfo_shared.restarts.turns import Restart, Turns
 
 FIRST_RADIUS = 0.2
@@ -23,7 +24,7 @@ _STRAY_RADIUS = 0.05
 # The funnel's shares of the evaluations, without ripples and with them.
 _FUNNEL_SHARES = (0.05, 1.5)
 # Under noise, the best minima get this many draws for each one spent elsewhere.
-_REFINE = 1.0
+_REFINE = 3.0
 # Workers for each restart under way, and for the best descent, per coefficient of a linear model.
 _PER_RESTART, _PER_LEADER = 1.0, 1.0
 
@@ -72,6 +73,17 @@ class Restarts:
         if not len(rows):
             return None
         return (yield from self.descents.descend(archive.points[archive.best_row(rows)], radius))
+
+    def open(self, rows: Indices, star: Array) -> Steps[None]:
+        """The first descent, from the best of `rows`, and a search of the axes if that applies.
+
+        In many variables a descent is long, so the axes go first.
+        """
+        if suits_quasi_newton(self._space):
+            rows = np.append(rows, (yield from rows_of(self.search_if_additive(star))))
+        yield from self.descend_from(rows, FIRST_RADIUS)
+        if not suits_quasi_newton(self._space):
+            yield from self.search_if_additive(star)
 
     def search_if_additive(self, star: Array) -> Steps[None]:
         """`star` is a level-1 grid. A plain sum over the variables is searched axis by axis."""

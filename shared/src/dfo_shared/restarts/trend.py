@@ -12,11 +12,11 @@ import numpy as np
 from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.trust_region import box_step
 from dfo_shared.local.polish import Minimum
+from dfo_shared.local.tracking import tracked
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.bowl import fit_bowl
 from dfo_shared.models.values import log_heights
 from dfo_shared.restarts.search import Restarts
-from dfo_shared.restarts.tracking import tracked
 from dfo_shared.restarts.turns import Restart
 
 _FIRST_RADIUS, _LARGEST_RADIUS, _LAST_RADIUS = 0.3, 0.4, 0.004

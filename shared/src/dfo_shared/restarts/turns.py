@@ -12,8 +12,8 @@ import numpy as np
 
 from dfo_shared.arrays import Array
 from dfo_shared.local.polish import Descents, Minimum
+from dfo_shared.local.tracking import tracked
 from dfo_shared.method import Space, Steps
-from dfo_shared.restarts.tracking import tracked
 
 # The price of an evaluation to a move that ends in the best minimum, and in the worst or in none.
 _LEAST_PRICE, _FULL_PRICE = 0.25, 1.6
