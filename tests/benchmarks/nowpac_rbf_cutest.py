@@ -11,8 +11,9 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from scoring.solvers import LOCAL_SOLVERS
-from scoring.suites import calls_to_goals, cutest
+from scoring.families import cutest
+from scoring.measures import solver
+from scoring.task import calls_to_goals
 
 # The lower of the values at which nowpac-rbf and SLSQP with exact gradients have ended.
 LEAST = {
@@ -28,7 +29,7 @@ LEAST = {
     "POLAK4": 0.0, "ROSEPETAL": -2.468626967, "S365": 0.0, "SNAKE": 0.0, "SPIRAL": 0.0,
     "SYNTHES1": 0.7592843922, "WOMFLET": 0.0, "ZECEVIC3": 97.30945014, "ZY2": 2.0,
 }  # fmt: skip
-SOLVERS = ["nowpac-rbf", "SLSQP by differences", "COBYQA", "COBYLA"]
+SOLVERS = ["nowpac-rbf", "SLSQP", "COBYQA", "COBYLA"]
 
 
 def without_fixed(task):
@@ -42,8 +43,7 @@ def without_fixed(task):
 
     return replace(
         task,
-        fun=lambda x: task.fun(whole(x)),
-        constraints=lambda x: task.constraints(whole(x)),
+        simulate=lambda x: task.simulate(whole(x)),
         lower=task.lower[free],
         upper=task.upper[free],
         x0=task.x0[free],
@@ -52,17 +52,17 @@ def without_fixed(task):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--solvers", nargs="+", choices=LOCAL_SOLVERS, default=SOLVERS)
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
     solvers = parser.parse_args().solvers
     warnings.simplefilter("ignore")
     tasks = [without_fixed(cutest(name, least)) for name, least in LEAST.items()]
     print(f"| Solver | Solved of {len(tasks)} | Calls | Missed |\n|---|---|---|---|")
-    for solver in solvers:
-        calls = np.array([calls_to_goals(LOCAL_SOLVERS[solver], task)[0] for task in tasks])
+    for name in solvers:
+        calls = np.array([calls_to_goals(solver(name), task)[0] for task in tasks])
         met = np.isfinite(calls)
         mean = np.exp(np.log(np.where(met, calls, [2 * task.budget for task in tasks])).mean())
         missed = ", ".join(np.array(list(LEAST))[~met])
-        print(f"| {solver} | {met.sum()} | {mean:.1f} | {missed} |", flush=True)
+        print(f"| {name} | {met.sum()} | {mean:.1f} | {missed} |", flush=True)
 
 
 if __name__ == "__main__":

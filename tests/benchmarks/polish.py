@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds
-from scoring.solvers import nlopt_bobyqa
-from scoring.suites import Task, calls_to_goals, cutest
+from scoring.families import cutest
+from scoring.peers import bobyqa_descent
+from scoring.task import Trial, calls_to_goals
 
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Method, Space, Steps, Stop
@@ -35,16 +36,18 @@ def descend(space: Space, options: MethodOptions) -> Steps[Stop]:
     return Stop("converged")
 
 
-def ours(task: Task) -> None:
+def ours(trial: Trial) -> None:
+    task = trial.task
     method = Method(name="polish", options=MethodOptions, search=descend, local=True)
     bounds = Bounds(task.lower, task.upper)
-    Solver(method).minimize(task.fun, bounds, task.x0, max_evals=task.budget)
+    Solver(method).minimize(trial.value, bounds, task.x0, max_evals=task.budget)
 
 
-def bobyqa(task: Task) -> None:
+def bobyqa(trial: Trial) -> None:
+    task = trial.task
     width = task.upper - task.lower
     unit = np.where(np.isfinite(width), width, np.where(task.x0 == 0, 1, np.abs(task.x0)))
-    nlopt_bobyqa(task, task.x0, RADIUS * unit, tol=1e-12)
+    bobyqa_descent(trial, task.x0, RADIUS * unit, tolerance=1e-12)
 
 
 def main() -> None:

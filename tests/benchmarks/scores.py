@@ -1,102 +1,91 @@
-"""Counts the evaluations that each solver needs, and writes the manual's tables and profiles.
+"""Counts the calls that each solver needs, and writes the manual's tables and picture.
 
-nox -s bench -- scores                                     # everything: about an hour
-nox -s bench -- scores --solver dogs-z --suite bbob-2      # one figure again
-nox -s bench -- scores --solver dogs-z --fresh 40          # other seeds and instances; not kept
+nox -s bench -- scores                                  # everything, then the report
+nox -s bench -- scores --solver ours                    # our five packages, then the report
+nox -s bench -- scores --solver dogs-z --suite bbob-2   # one figure, then the report
+nox -s bench -- scores --solver dogs-z --first 1        # tasks to tune on; nothing is recorded
+nox -s bench -- scores --report                         # only the report, from results.json
 """
 
 import argparse
-import json
+import logging
 import os
+import sys
+import time
+import traceback
 import warnings
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from pathlib import Path
 
-import numpy as np
-from scoring.report import PROFILE_CALLS, write_report
-from scoring.solvers import GLOBAL_PACKAGES, GLOBAL_SOLVERS, LOCAL_SOLVERS
-from scoring.suites import GLOBAL_SUITES, LOCAL_SUITES, calls_to_goals
+from scoring import records, report
+from scoring.measures import Figures
+from scoring.ours import PACKAGES
+from scoring.peers import PEERS
+from scoring.suites import HELD_OUT, SUITES
 from threadpoolctl import threadpool_limits
 
-RESULTS = Path(__file__).parent / "scoring" / "results.json"
-SUITES, SOLVERS = GLOBAL_SUITES | LOCAL_SUITES, GLOBAL_SOLVERS | LOCAL_SOLVERS
-
-# The slow solvers run only where they take minutes, not hours.
-UP_TO_5 = ["dixon-szego-50", "dixon-szego", "lynx-hare", "bbob-2", "bbob-5"]
-AFFORDS = {
-    **{name: UP_TO_5 for name in GLOBAL_SOLVERS if name.endswith(("polish", "paper"))},
-    "dogs-z paper": UP_TO_5[:-1],
-    "dlib": UP_TO_5,
-    "Py-BOBYQA": UP_TO_5,
-    "DYCORS": UP_TO_5,
-    "gp_minimize": ["dixon-szego-50"],
-    "NOMAD": UP_TO_5[:-1],
-}
-ENTRANTS = {
-    **{f"multimodal-{dim}": [*GLOBAL_PACKAGES, "polish restarts"] for dim in (2, 3, 5)},
-    "bbob-20": ["sgdf", "smolyak-sgo", "CMA-ES", "dual_annealing", "BOBYQA restarts"],
-    "bbob-40": ["sgdf", "CMA-ES", "dual_annealing"],
-    "dixon-szego-50": [name for name in SOLVERS if not name.endswith(("polish", "paper"))],
-}
+GROUPS = {"ours": PACKAGES, "peers": list(PEERS)}
 
 
-def score(suite: str, solver: str, fresh: int) -> dict[str, object]:
+def score(suite: str, solver: str, first: int, every: int) -> tuple[Figures, float]:
+    """The solver's figures, and the CPU seconds that they took."""
     warnings.simplefilter("ignore")
-    tasks, runs = list(SUITES[suite](fresh)), []
+    logging.disable(logging.WARNING)
+    began = time.process_time()
     with threadpool_limits(1):
-        for task in tasks:
-            np.random.seed(task.seed)  # noqa: NPY002 - pySOT and Py-BOBYQA draw from it.
-            runs.append(calls_to_goals(SOLVERS[solver], task))
-    calls, budgets = np.array(runs), np.array([[task.budget] for task in tasks])
-    met = np.isfinite(calls)
-    profile = [round(float(np.mean(calls <= share * budgets)), 3) for share in PROFILE_CALLS]
-    if suite.startswith("multimodal"):
-        # The functions are fixed and the instances drawn, so each instance is one observation.
-        means = met.mean(axis=1).reshape(10, -1).mean(axis=0)
-        error = means.std(ddof=1) / np.sqrt(len(means))
-        figures = {"share": round(means.mean(), 3), "error": round(error, 3)}
-    elif suite.startswith("bbob"):
-        multimodal = met[[task.multimodal for task in tasks]]
-        figures = {"all": round(met.mean(), 3), "multimodal": round(multimodal.mean(), 3)}
-    else:
-        mean = np.exp(np.log(np.where(met, calls, 2 * budgets)).mean())
-        figures = {"solved": int(met.sum()), "runs": len(tasks), "calls": round(mean, 1)}
-    return {**figures, "profile": " ".join(map(str, profile))}
+        figures = SUITES[suite].measure.score(solver, SUITES[suite].tasks(first)[::every])
+    return figures, time.process_time() - began
 
 
-def keep(suite: str, solver: str, figures: dict[str, object]) -> None:
-    results = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
-    results.setdefault(suite, {})[solver] = figures
-    RESULTS.write_text(json.dumps(results, indent=1, sort_keys=True) + "\n", encoding="utf-8")
+def run(pairs: list[tuple[str, str]], first: int, every: int, jobs: int, *, keep: bool) -> int:
+    """Score each pair of suite and solver. Returns how many raised an error."""
+    failures = 0
+    with ProcessPoolExecutor(jobs) as pool:
+        futures = {pool.submit(score, *pair, first, every): pair for pair in pairs}
+        for future in as_completed(futures):
+            suite, solver = futures[future]
+            if error := future.exception():
+                failures += 1
+                print(f"{solver} failed on {suite}:", file=sys.stderr)
+                traceback.print_exception(error)
+                continue
+            (figures, seconds), measure = future.result(), SUITES[suite].measure
+            shown = f"{figures['figure']:{measure.form}} ({measure.detail.format(**figures)})"
+            print(f"{suite:19}{solver:20}{shown:26}{seconds:6.1f} s", flush=True)
+            if keep:
+                records.record(suite, solver, figures)
+    return failures
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--solver", nargs="*", choices=SOLVERS, default=list(SOLVERS))
-    parser.add_argument("--suite", nargs="*", choices=SUITES, default=list(SUITES))
-    parser.add_argument("--fresh", type=int, default=0, help="add this to every seed and instance")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    arguments = parser.parse_args()
+    add = parser.add_argument
+    add("--solver", nargs="+", choices=[*GROUPS, *PACKAGES, *PEERS], default=list(GROUPS))
+    add("--suite", nargs="+", choices=SUITES, default=list(SUITES))
+    add("--first", type=int, default=HELD_OUT, help="number the tasks from here, and do not record")
+    add("--every", type=int, default=1, help="run one task in so many, and do not record")
+    add("--jobs", type=int, default=os.cpu_count(), help="how many processes to use")
+    add("--report", action="store_true", help="run nothing, and only write the report")
+    given = parser.parse_args()
+    solvers = [solver for name in given.solver for solver in GROUPS.get(name, [name])]
     pairs = [
         (suite, solver)
-        for solver in arguments.solver
-        for suite in arguments.suite
-        if (suite in LOCAL_SUITES) == (solver in LOCAL_SOLVERS)
-        and suite in AFFORDS.get(solver, SUITES)
-        and solver in ENTRANTS.get(suite, SOLVERS)
+        for suite in given.suite
+        for solver in solvers
+        if solver in SUITES[suite].packages + SUITES[suite].peers
     ]
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        futures = {pool.submit(score, *pair, arguments.fresh): pair for pair in pairs}
-        for future in as_completed(futures):
-            figures = future.result()
-            shown = (f"{name} {value}" for name, value in figures.items() if name != "profile")
-            print("{:20}{:28}".format(*futures[future]), *shown, flush=True)
-            if not arguments.fresh:
-                keep(*futures[future], figures)
-    if not arguments.fresh:
-        write_report(json.loads(RESULTS.read_text(encoding="utf-8")))
+    if not pairs:
+        parser.error("none of these solvers runs on these suites; see scoring/suites.py")
+    keep = (given.first, given.every) == (HELD_OUT, 1)
+    failures = 0 if given.report else run(pairs, given.first, given.every, given.jobs, keep=keep)
+    if failures:
+        sys.exit(f"{failures} of {len(pairs)} figures failed, so the report was not written")
+    if keep or given.report:
+        with records.locked():
+            results = records.load()
+            report.write_report(results)
+        print(f"\n{report.summary(results)}")
 
 
 if __name__ == "__main__":

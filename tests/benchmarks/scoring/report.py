@@ -1,106 +1,125 @@
-"""The tables and data profiles of docs/benchmarks.md."""
+"""The tables and the picture of docs/benchmarks.md, and the README's table."""
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from scoring.solvers import GLOBAL_PACKAGES, GLOBAL_SOLVERS, LOCAL_SOLVERS
+from scoring.measures import Figures, Measure
+from scoring.ours import PACKAGES
+from scoring.peers import PEERS
+from scoring.records import Results
+from scoring.suites import SUITES
 
 DOCS = Path(__file__).parents[3] / "docs"
-PROFILE_CALLS = np.geomspace(0.01, 1, 25)
-"""Where a data profile is sampled, as shares of the budget."""
 
-Results = dict[str, dict[str, dict[str, Any]]]
+TABLES = {
+    "fits": ["nist-boxes", "lynx-hare-fit", "nist-starts"],
+    "designs": ["engineering", "cec-inequalities", "cec-equalities", "hock-schittkowski"],
+    "integers": ["integers"],
+    "noise": ["noise"],
+    "box": ["dixon-szego", "lynx-hare", "bbob-2", "bbob-5", "bbob-20"],
+    "workers": ["workers-8", "workers-32"],
+}
 
-_MAIN_SUITES = ["dixon-szego", "lynx-hare", "bbob-2", "bbob-5", "bbob-10"]
-_OUR_NAMES = (*GLOBAL_PACKAGES, "nowpac-rbf", "polish")
+# A job, its suite and what the figure is. No suite here is one that the defaults were tuned on.
+HEADLINES = [
+    ("Fit a model", "nist-boxes", "Calls to fit NIST's regressions"),
+    ("Constrained design", "cec-inequalities", "Calls to solve CEC 2006 problems"),
+    ("Engineering design", "engineering", "Calls to solve six classic designs"),
+    ("Integer variables", "integers", "Targets met on bbob, with 4 integers in 5 variables"),
+    ("Noise", "noise", "The answer's error, in deviations of the noise"),
+    ("Search in a box", "bbob-5", "Targets met on bbob in 5 variables"),
+    ("8 workers", "workers-8", "Time to within 1%, in mean call times"),
+]
+HEADLINE_PACKAGE = "smolyak-sgo"
+"""Fixed beforehand: the best of five on each row would flatter us."""
+
+_DASHES = [(0, (1, 1)), (0, (4, 1.5)), (0, (5, 1, 1, 1)), (0, (2, 3)), "solid"]
+_COLOURS = [
+    "#0072b2", "#d55e00", "#009e73", "#8c564b", "#cc79a7", "#e6ab02", "#56b4e9",
+    "#999933", "#7b3294", "#e7298a", "#e41a1c", "#17becf", "#332288", "#66c21e",
+]  # fmt: skip
 
 
 def write_report(results: Results) -> None:
-    peers = [name for name in GLOBAL_SOLVERS if not name.startswith(_OUR_NAMES)]
-    variants = [name for name in GLOBAL_SOLVERS if name.startswith(_OUR_NAMES)]
-    tables = {
-        "global": _table(results, [*GLOBAL_PACKAGES, *peers], _MAIN_SUITES),
-        "variants": _table(results, variants, _MAIN_SUITES[:-1]),
-        "unseen": _table(results, variants, [f"multimodal-{dim}" for dim in (2, 3, 5)]),
-        "small": _table(results, [*GLOBAL_PACKAGES, *peers], ["dixon-szego-50"]),
-        "large": _table(results, [*GLOBAL_PACKAGES, *peers], ["bbob-20", "bbob-40"]),
-        "local": _table(results, list(LOCAL_SOLVERS), ["hock-schittkowski"]),
-    }
-    for name, table in tables.items():
-        replace_table(name, table)
-    _draw_profiles(results, peers)
+    replace_table("summary", summary(results))
+    for name, suites in TABLES.items():
+        replace_table(name, table(results, suites))
+    _draw_profiles(results)
 
 
 def replace_table(name: str, table: str) -> None:
     """Put `table` between its two markers in docs/benchmarks.md."""
     page = DOCS / "benchmarks.md"
     between = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    text = between.sub(lambda m: f"{m[1]}\n{table}\n\n{m[2]}", page.read_text(encoding="utf-8"))
+    text, found = between.subn(lambda m: f"{m[1]}\n{table}\n\n{m[2]}", page.read_text("utf-8"))
+    if not found:
+        raise ValueError(f"{page} has no markers for the table {name!r}")
     page.write_text(text, encoding="utf-8")
 
 
-def _table(results: Results, solvers: list[str], suites: list[str]) -> str:
-    columns = [results.get(suite, {}) for suite in suites]
-    solvers = [name for name in solvers if any(name in column for column in columns)]
-    lines = [f"| Solver | {' | '.join(suites)} |", "|---|" + "--:|" * len(suites)]
-    for name in solvers:
-        cells = (
-            _cell(column[name], [column[other] for other in solvers if other in column])
-            if name in column
-            else "–"
-            for column in columns
-        )
-        lines.append(f"| {name} | {' | '.join(cells)} |")
+def summary(results: Results) -> str:
+    """A row for each job: one package, the range of all five, and the best peer."""
+    lines = [
+        f"| Job | Figure | `{HEADLINE_PACKAGE}` | All five packages | The best peer |",
+        "|---|---|--:|--:|--:|",
+    ]
+    for job, suite, meaning in HEADLINES:
+        measure = SUITES[suite].measure
+        figures = {name: entry["figure"] for name, entry in results.get(suite, {}).items()}
+        shown = {name: format(figure, measure.form) for name, figure in figures.items()}
+        peer = measure.best(sorted(figures.keys() & PEERS), key=figures.get, default=None)
+        spread = "–"
+        if figures.keys() >= set(PACKAGES):
+            spread = " to ".join(shown[end(PACKAGES, key=figures.get)] for end in (min, max))
+        cells = [
+            job,
+            f"{meaning} ({'lower' if measure.best is min else 'higher'} is better)",
+            shown.get(HEADLINE_PACKAGE, "–"),
+            spread,
+            f"{shown[peer]} ({peer})" if peer else "–",
+        ]
+        lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
 
-def _cell(own: dict[str, Any], everyone: list[dict[str, Any]]) -> str:
-    def figure(key: str, best: Any, form: str) -> str:
-        text = format(own[key], form)
-        return f"**{text}**" if own[key] == best(other[key] for other in everyone) else text
-
-    if "share" in own:
-        return f"{figure('share', max, '.3f')} ± {own['error']:.3f}"
-    if "calls" in own:
-        return f"{figure('calls', min, '.1f')} ({own['solved']}/{own['runs']})"
-    return f"{figure('all', max, '.3f')} / {figure('multimodal', max, '.3f')}"
+def table(results: Results, suites: list[str]) -> str:
+    lines = [f"| Solver | {' | '.join(suites)} |", "|---|" + "--:|" * len(suites)]
+    for name in [*PACKAGES, *PEERS]:
+        if name in PACKAGES or any(name in SUITES[suite].peers for suite in suites):
+            cells = (_cell(name, results.get(suite, {}), SUITES[suite].measure) for suite in suites)
+            lines.append(f"| {f'`{name}`' if name in PACKAGES else name} | {' | '.join(cells)} |")
+    return "\n".join(lines)
 
 
-def _draw_profiles(results: Results, peers: list[str]) -> None:
+def _cell(name: str, column: dict[str, Figures], measure: Measure) -> str:
+    if name not in column:
+        return "–"
+    own = format(column[name]["figure"], measure.form)
+    best = format(measure.best(entry["figure"] for entry in column.values()), measure.form)
+    return f"{f'**{own}**' if own == best else own} ({measure.detail.format(**column[name])})"
+
+
+def _draw_profiles(results: Results) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 7.5), layout="constrained")
-    panels = figure.subplots(2, 3).ravel()
-    colours = ["#0072b2", "#d55e00", "#009e73", "#cc79a7"]
-    lines = {}
-    for axes, suite in zip(panels, [*_MAIN_SUITES, "hock-schittkowski"], strict=True):
-        local = suite not in _MAIN_SUITES
-        ours = ["nowpac-rbf"] if local else GLOBAL_PACKAGES
-        others = (
-            [name for name in LOCAL_SOLVERS if not name.startswith(_OUR_NAMES)] if local else peers
-        )
-        for name in [name for name in (*ours, *others) if name in results.get(suite, {})]:
-            if name in ours:
-                style = {
-                    "color": "black" if local else colours[ours.index(name)],
-                    "lw": 2,
-                    "zorder": 3,
-                }
-            else:
-                marker = "os^vDx+*p"[others.index(name)]
-                style = {"color": "0.55", "lw": 0.8, "marker": marker, "ms": 4, "markevery": 3}
-            shares = np.array(results[suite][name]["profile"].split(), dtype=float)
-            (line,) = axes.plot(PROFILE_CALLS, shares, label=name, **style)
-            if not local:
-                lines[name] = line
-        axes.set(title=suite, xscale="log", ylim=(0, None))
-        if local and axes.lines:
-            axes.legend(frameon=False, fontsize=8)
-    figure.supylabel("share of goals met")
-    for axes in panels[3:]:
-        axes.set_xlabel("share of the budget spent")
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=6, frameon=False)
+    styles = {
+        name: {"color": "black", "linestyle": dashes, "linewidth": 1.2, "zorder": 3}
+        for name, dashes in zip(PACKAGES, _DASHES, strict=True)
+    }
+    for name, colour, marker in zip(PEERS, _COLOURS, "os^vDPX*<>phdH", strict=True):
+        styles[name] = {"color": colour, "marker": marker, "markersize": 4.5, "markevery": 4}
+    figure, lines = Figure(figsize=(12, 12), layout="constrained"), {}
+    panels = figure.subplots(4, 4, sharey=True).ravel()
+    for axes, (title, suite) in zip(panels, SUITES.items(), strict=True):
+        for name, entry in results.get(title, {}).items():
+            shares = np.array(entry["profile"].split(), dtype=float)
+            (lines[name],) = axes.plot(suite.measure.levels, shares, **styles[name])
+        axes.set(title=title, xlabel=suite.measure.axis, xscale="log", ylim=(0, 1.02))
+        axes.grid(color="0.92")
+    figure.supylabel("share of the goals met")
+    names = [name for name in styles if name in lines]
+    layout = {"loc": "outside lower center", "ncols": 7, "frameon": False, "handlelength": 3}
+    figure.legend([lines[name] for name in names], names, **layout)
     figure.savefig(DOCS / "figures" / "data-profiles.png", dpi=90)
