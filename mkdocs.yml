@@ -1,4 +1,4 @@
-site_name: Black-box minimisation
+site_name: Black-box optimisation
 site_description: Five methods for minimising expensive functions that have no gradient
 
 theme:
@@ -10,36 +10,41 @@ theme:
     - navigation.footer
     - search.highlight
 
+extra_css:
+  - style.css
+
 nav:
   - Start: index.md
-  - Choosing a method: choosing.md
-  - Guide:
-      - Running a minimisation: running.md
-      - Fits, constraints, integers and noise: problems.md
-      - Experiments by hand: ask-and-tell.md
-      - What every run promises: promises.md
-      - Moving from SciPy: scipy.md
-      - Driving a simulator: command.md
-      - Long runs: long-runs.md
-      - Optuna and libEnsemble: frameworks.md
-      - The journal's format: journal.md
+  - Guides:
+      - Fit a model: fit.md
+      - Optimise a design: design.md
+      - Drive a simulator: command.md
+      - Use many workers: long-runs.md
+      - Run experiments by hand: ask-and-tell.md
   - Methods:
-      - methods/bspline-sg.md
-      - methods/dogs-z.md
-      - methods/nowpac-rbf.md
-      - methods/sgdf.md
-      - methods/smolyak-sgo.md
+      - Choosing a method: choosing.md
+      - smolyak-sgo: methods/smolyak-sgo.md
+      - nowpac-rbf: methods/nowpac-rbf.md
+      - bspline-sg: methods/bspline-sg.md
+      - dogs-z: methods/dogs-z.md
+      - sgdf: methods/sgdf.md
       - methods/polish.md
       - methods/restarts.md
-  - Benchmarks: benchmarks.md
+      - Benchmarks: benchmarks.md
+  - Reference:
+      - running.md
+      - scipy.md
+      - Optuna and libEnsemble: frameworks.md
+      - promises.md
+      - The journal's format: journal.md
+      - Architecture: architecture.md
   - API:
       - Every package: api/common.md
+      - api/smolyak-sgo.md
+      - api/nowpac-rbf.md
       - api/bspline-sg.md
       - api/dogs-z.md
-      - api/nowpac-rbf.md
       - api/sgdf.md
-      - api/smolyak-sgo.md
-  - Architecture: architecture.md
 
 exclude_docs: |
   *.py
@@ -70,6 +75,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            docstring_section_style: list
             merge_init_into_class: true
             members_order: source
             separate_signature: true

@@ -3,6 +3,7 @@
 import dataclasses
 import html
 import importlib
+import math
 import re
 import typing
 
@@ -10,6 +11,8 @@ from latex2mathml.converter import convert
 
 _OPTIONS = re.compile(r"<!-- options: (\w+) -->")
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+_LIMITS = {"minimum": "at least", "above": "above", "maximum": "at most", "below": "below"}
+_MODES = {None: "", "paper": "*Paper mode only.*", "default": "*Not in the paper mode.*"}
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
@@ -25,17 +28,29 @@ def _mathml(match: re.Match[str]) -> str:
 
 
 def _options_table(package: str) -> str:
+    """A row for each option, with the default of the mode that reads it."""
     kind = importlib.import_module(package).Options
     default, paper, hints = kind(), kind.paper(), typing.get_type_hints(kind)
-    lines = ["| Option | Default | Paper | Meaning |", "|---|---|---|---|"]
+    lines = ["| Name | Default | Meaning |", "|---|---|---|"]
     for field in dataclasses.fields(kind):
-        cells = [
-            "–" if field.metadata["only"] == other else f"`{getattr(options, field.name)!r}`"
-            for options, other in ((default, "paper"), (paper, "default"))
-        ]
-        meaning = field.metadata["help"].replace("|", r"\|")
-        if typing.get_origin(hints[field.name]) is typing.Literal:
-            choices = ", ".join(f"`{choice!r}`" for choice in typing.get_args(hints[field.name]))
-            meaning += f" One of {choices}."
-        lines.append(f"| `{field.name}` | {cells[0]} | {cells[1]} | {meaning} |")
+        only, published = field.metadata["only"], getattr(paper, field.name)
+        value = published if only == "paper" else getattr(default, field.name)
+        sentences = [field.metadata["help"], _allowed(field, hints[field.name]), _MODES[only]]
+        if only is None and published != value:
+            sentences.append(f"The paper mode has `{published!r}`.")
+        meaning = " ".join(filter(None, sentences)).replace("|", r"\|")
+        lines.append(f"| `{field.name}` | `{value!r}` | {meaning} |")
     return "\n".join(lines)
+
+
+def _allowed(field: dataclasses.Field, hint: object) -> str:
+    """The option's choices or its range, as a sentence; empty if it has neither."""
+    for kind in (hint, *typing.get_args(hint)):
+        if typing.get_origin(kind) is typing.Literal:
+            return f"One of {', '.join(f'`{choice!r}`' for choice in typing.get_args(kind))}."
+    limits = [
+        f"{words} {field.metadata[key]:g}"
+        for key, words in _LIMITS.items()
+        if math.isfinite(field.metadata.get(key, math.inf))
+    ]
+    return f"{' and '.join(limits).capitalize()}." if limits else ""
