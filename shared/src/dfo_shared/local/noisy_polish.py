@@ -94,12 +94,10 @@ class NoisyPolisher:
             x, count, surprise = next(fresh, (leader.estimate.x, 0, 0.0))
             if surprise < _SURPRISE:
                 return
-            is_confirmed = count >= _CONFIRMING * self._pool.least_repeats
-            if not is_confirmed:
-                is_confirmed = np.isnan(
-                    (yield np.tile(x, (self._pool.least_repeats, 1))).values
-                ).any()
-            if is_confirmed:
+            if count < _CONFIRMING * self._pool.least_repeats:
+                if np.isnan((yield np.tile(x, (self._pool.least_repeats, 1))).values).any():
+                    self._followed.add(x.tobytes())
+            else:
                 self._followed.add(x.tobytes())
                 yield from self.descend(x.copy(), _DIP_RADIUS)
 

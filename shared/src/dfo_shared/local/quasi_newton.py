@@ -12,7 +12,7 @@ from collections import deque
 import numpy as np
 
 from dfo_shared.archive import Point
-from dfo_shared.arrays import Array, Mask
+from dfo_shared.arrays import Array, Mask, as_floats
 from dfo_shared.local.line_search import parabolic_search
 from dfo_shared.local.tracking import tracked
 from dfo_shared.method import Space, Steps
@@ -116,9 +116,10 @@ class QuasiNewton:
             return False
         moves = np.linalg.solve(factor, (found.points - x).T).T / lengths[:, None]
         whitened = np.linalg.lstsq(moves, rises / lengths, rcond=None)[0]
-        before, self._gradient = self._gradient, np.linalg.solve(factor.T, whitened)
+        gradient = as_floats(np.linalg.solve(factor.T, whitened))
+        before, self._gradient = self._gradient, gradient
         if before is not None and self._step is not None:
-            change = np.where(self._step == 0, 0.0, self._gradient - before)
+            change = np.where(self._step == 0, 0.0, gradient - before)
             self._factor = decoupled(updated(factor, self._step, change), self._held)
         return bool(np.isfinite(self._factor).all() and np.isfinite(self.promise))
 
@@ -157,7 +158,7 @@ def updated(factor: Array, step: Array, change: Array) -> Array:
     s, y = np.linalg.solve(factor, step), change @ factor
     if not (curvature := s @ y) > 0:
         return factor
-    growth = min(max(s @ s / curvature, 1.0), _MOST_GROWTH)
+    growth = min(max(float(s @ s / curvature), 1.0), _MOST_GROWTH)
     # The product form: what the step does not touch grows, and its own direction gets its
     # curvature.
     projected = np.sqrt(growth) * (np.eye(len(s)) - np.outer(s, y) / curvature)
