@@ -126,6 +126,8 @@ def test_only_the_rows_that_ask_for_it_are_kept():
     [
         ({"integrality": [1, 0], "bounds": [(0.2, 0.8), (0, 1)]}, r"bounds\[0\].*no whole number"),
         ({"integrality": [1, 0, 0]}, "each of the 2 variables"),
+        ({"integrality": [0]}, "each of the 2 variables"),
+        ({"integrality": [1]}, "each of the 2 variables"),
         ({"integrality": [2, 0]}, "True or False"),
         (
             {"constraints": [LinearConstraint([1, k], *r) for k, r in [(1, (2, 3)), (0, (0, 9))]]}

@@ -35,6 +35,11 @@ def test_the_standard_errors_are_those_of_curve_fit(default):
     assert result.stderr_notes == (None,) * 3
 
 
+def test_a_paper_mode_is_named_as_the_cause_of_absent_errors(package):
+    result = package.minimize(residuals, BOX, residuals=True, options={"paper": True}, max_evals=8)
+    assert all(note.startswith("absent: a paper mode") for note in result.stderr_notes)
+
+
 def test_a_run_cut_short_says_that_its_errors_are_rough(default):
     result = default.minimize(residuals, BOX, residuals=True, max_evals=14)
     assert all("rough" in note for note in result.stderr_notes)

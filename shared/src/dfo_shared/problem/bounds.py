@@ -143,7 +143,9 @@ def _read_integrality(given: ArrayLike | None, size: int) -> Mask:
         return np.zeros(size, bool)
     flags = np.array(given, dtype=object, ndmin=1)
     plain = all(isinstance(flag, numbers.Real | np.bool_) and flag in (0, 1) for flag in flags.flat)
-    if not plain or flags.shape not in ((1,), (size,)):
+    # One flag stands for all, as in SciPy. But [0] or [1] is likelier the index of one variable.
+    is_lone = flags.shape == (1,) and (np.ndim(given) == 0 or isinstance(flags[0], bool | np.bool_))
+    if not plain or not (is_lone or flags.shape == (size,)):
         raise ArgumentError(
             _INTEGRALITY,
             f" is {reprlib.repr(given)}: it needs True or False for each of the {size} variables",

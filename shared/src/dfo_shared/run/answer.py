@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from dfo_shared.journal.events import Entry, Event, Restart
 from dfo_shared.problem.covariance import (
     OTHER_LOSS,
+    PAPER_MODE,
     Derivatives,
     Uncertainty,
     least_squares_errors,
@@ -59,7 +60,7 @@ class Estimator:
 
 
 def fit_errors(state: State, best: Record | None) -> Uncertainty | None:
-    """None unless the run is a fit, and its method has the derivatives at `best`."""
+    """None unless the run is a fit, and has the derivatives at `best` or a reason to lack them."""
     setup = state.setup
     if not setup.goal.is_fit or best is None or best.outcome.error is not None:
         return None
@@ -69,7 +70,7 @@ def fit_errors(state: State, best: Record | None) -> Uncertainty | None:
             jac = None if jacobian is None else user_jacobian(jacobian.matrix, best.x, setup.box)
             return no_errors(len(best.x), OTHER_LOSS, jac)
         if jacobian is None:
-            return None
+            return no_errors(len(best.x), PAPER_MODE) if setup.options.as_published else None
         constrained = setup.goal.constrained and _is_limited(state, best)
         return least_squares_errors(
             Derivatives(*jacobian), best, setup.box, setup.options.noise, constrained
