@@ -9,6 +9,7 @@ theme:
     - navigation.sections
     - navigation.footer
     - search.highlight
+    - toc.integrate  # It leaves the page wide enough for 100 columns of code.
 
 extra_css:
   - style.css

@@ -22,7 +22,12 @@ __all__ = [
 
 
 class Optimizer(BaseOptimizer[Options]):
-    """The Smolyak grid search, driven by `ask` and `tell`."""
+    """A run that hands out points with `ask`, and is given their values with `tell`.
+
+    It takes every argument of `minimize` but `fun`, `args`, `workers` and `vectorized`, and the
+    same arguments give the same points. It can be pickled at any moment. It holds its journal
+    until the run is done, or until `close` or the end of a `with` block.
+    """
 
     _method = METHOD
 

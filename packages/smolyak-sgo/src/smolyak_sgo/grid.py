@@ -84,7 +84,7 @@ class SmolyakGrid:
 
         Parameters
         ----------
-        values : array_like, shape (n,) or (n, outputs)
+        values : array_like of shape (n,) or (n, outputs)
             A value or a vector for each row of `points`. NaN leaves a point out: any
             subset of the grid is interpolated exactly.
 

@@ -19,7 +19,7 @@ class ChebyshevSurrogate:
 
     Attributes
     ----------
-    coefficients : ndarray, shape (m,) or (m, outputs)
+    coefficients : ndarray of shape (m,) or (m, outputs)
         The coefficient of each term, for variables scaled from the box to [-1, 1].
     """
 

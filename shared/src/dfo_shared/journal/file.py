@@ -29,7 +29,7 @@ def load(path: PathLike) -> Result:
 
     Parameters
     ----------
-    path : str or path-like
+    path : str or os.PathLike
 
     Returns
     -------

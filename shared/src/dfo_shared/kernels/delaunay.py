@@ -26,7 +26,7 @@ class Delaunay:
 
     Parameters
     ----------
-    lower, upper : array_like, shape (dim,)
+    lower, upper : array_like of shape (dim,)
         The box, in 1 to 9 dimensions. Its corners are the first ``2**dim`` points: bit ``k`` of a
         corner's index is set if its coordinate ``k`` is ``upper[k]``.
     max_simplices : int, optional

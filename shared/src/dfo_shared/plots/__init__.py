@@ -34,7 +34,7 @@ def plot(result: Result, path: str | os.PathLike[str] | None = None) -> Figure:
     Parameters
     ----------
     result : Result
-    path : str or path-like, optional
+    path : str or os.PathLike, optional
         A file to write. Its suffix chooses the format.
 
     Returns

@@ -18,10 +18,11 @@ class History:
 
     Attributes
     ----------
-    points : ndarray, shape (n, d)
-    values : ndarray, shape (n,)
+    points : ndarray of shape (n, d)
+        The n points, in d variables.
+    values : ndarray of shape (n,)
         NaN where the evaluation failed.
-    constraints : ndarray, shape (n, m)
+    constraints : ndarray of shape (n, m)
         Feasible at or below 0: first the `n_constraints` values that `fun` returned, then for each
         SciPy constraint its finite lower limits and its finite upper ones.
     errors : tuple of str or None
@@ -30,10 +31,10 @@ class History:
         `(lower, upper)` or `(lower, upper, "log")` for each variable.
     variables : tuple of str
         Their names, if the command gave them any.
-    equalities : ndarray, shape (n, p)
+    equalities : ndarray of shape (n, p)
         Met at 0: first the `n_equalities` values that `fun` returned, then SciPy's, with the
         `keep_feasible` ones last.
-    residuals : ndarray, shape (n, r)
+    residuals : ndarray of shape (n, r)
         Only a fit has any.
     known : History or None
         The run's `known` points, which are not among its own.

@@ -73,8 +73,11 @@ class Result(OptimizeResult):  # type: ignore[misc]
     success : bool
         A spent budget is a global method's normal end, and a local method's failure to converge.
     status : Status
+        Why the run ended.
     message : str
+        The same in words, with any remark on the standard errors.
     history : History
+        Every evaluation.
     maxcv : float
         The largest constraint violation at `x`. Present only under constraints.
     violated, active : tuple of str
@@ -82,14 +85,14 @@ class Result(OptimizeResult):  # type: ignore[misc]
         constraints. `g[i]` and `h[i]` are those that `fun` returns.
     fun_stderr : float
         The standard error of `fun`. Present only where that is a noisy run's estimate.
-    residuals : ndarray, shape (r,)
+    residuals : ndarray of shape (r,)
         Those at `x`. This and the next four are present only in a fit.
-    jac : ndarray, shape (r, d), or None
+    jac : ndarray of shape (r, d), or None
         Their derivatives at `x`. The column of an integer variable is NaN, and that of one which
         bounds or equalities fix is 0.
-    covariance : ndarray, shape (d, d)
+    covariance : ndarray of shape (d, d)
         That of the fitted variables, for residuals with independent errors of one size.
-    stderr : ndarray, shape (d,)
+    stderr : ndarray of shape (d,)
         Their standard errors: infinite where the data do not determine a variable, and NaN where
         none can be given.
     stderr_notes : tuple of str or None

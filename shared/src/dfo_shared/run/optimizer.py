@@ -122,7 +122,7 @@ class BaseOptimizer(Generic[OptionsT]):
 
         Parameters
         ----------
-        x : array_like, shape (d,)
+        x : array_like of shape (d,)
             Where the function was evaluated.
         value
             What `fun` would return, so None for a failure.

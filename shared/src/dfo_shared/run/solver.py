@@ -114,17 +114,17 @@ class Solver(Generic[OptionsT]):
         maximize : bool
             Seek the largest value. The result, `target` and the journal keep your sign.
         max_evals : int, optional
-            The budget: by default 100 (d + 1), while a paper mode runs to its own end. Infinity
-            leaves the end to the other limits.
+            The budget: by default 100 for each variable plus 100, while a paper mode runs to its
+            own end. Infinity leaves the end to the other limits.
         max_iter : int, optional
             Stop after this many batches.
         max_time : float, optional
             Start no evaluation after this many seconds.
         target : float, optional
             Stop at the first feasible value at or below this, or with `maximize` at or above it.
-        seed : int, numpy.random.Generator or None
+        seed : int or numpy.random.Generator or None
             The same seed gives the same points. None draws a fresh one.
-        workers : int, concurrent.futures.Executor or distributed.Client
+        workers : int or concurrent.futures.Executor or distributed.Client
             Where to evaluate side by side. A number above 1 starts that many processes, and -1 one
             for each core. The option `batch_size` follows the number of workers unless it is set.
         asynchronous : bool
@@ -141,7 +141,7 @@ class Solver(Generic[OptionsT]):
         known : tuple, History, Result, or a list of the last two, optional
             Earlier evaluations, as `(points, values)` or `(points, values, constraints)`. They cost
             no budget, are not repeated, feed the method's models and can be the result.
-        journal : str or path-like, optional
+        journal : str or os.PathLike, optional
             A file that gets each evaluation as it returns. The same call again resumes from it.
         callback : callable, optional
             Called after each batch, as `callback(intermediate_result)` if its parameter has that
@@ -155,10 +155,11 @@ class Solver(Generic[OptionsT]):
         Returns
         -------
         Result
+            The best point, why the run ended, and every evaluation.
 
         Raises
         ------
-        ValueError, TypeError
+        ValueError or TypeError
             For bad input, before the first evaluation.
         JournalError
             If the journal is damaged, in use, or another run's.
