@@ -7,6 +7,9 @@ import numpy as np
 
 FOLDER = Path(__file__).parent / "0.1.0"
 PACKAGES = ["bspline_sg", "dogs_z", "nowpac_rbf", "sgdf", "smolyak_sgo"]
+# A default search may improve, so an option that only it reads may get a new default. Each such
+# change is listed here, as (released, today's).
+NEW_DEFAULTS = {"sgdf": {"max_polish_dim": (12, 200)}}
 
 BOUNDS = [(-1, 2), (0.01, 10, "log"), (3, 3)]
 PROBES = np.array([[0.3, 1.0, 3], [-0.6, 0.05, 3], [1.7, 6.0, 3], [0.25, 0.8, 3]])

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pytest
 from released_interface import find
-from released_runs import FOLDER, PACKAGES, PROBES, RUNS, build_objects, observe, run
+from released_runs import FOLDER, NEW_DEFAULTS, PACKAGES, PROBES, RUNS, build_objects, observe, run
 
 from dfo_shared import History, Result, Status, load
 
@@ -117,7 +117,8 @@ def test_a_released_object_does_what_it_did(name):
 def test_released_options_equal_today_s(package):
     kind = find(f"{package}:Options")
     own, paper = unpickled(f"{package}-options")
-    assert own == kind(tol=1e-3)
+    released = {name: old for name, (old, _) in NEW_DEFAULTS.get(package, {}).items()}
+    assert own == kind(tol=1e-3, **released)
     assert paper.as_published
     assert run(package, options=paper, max_evals=3).nfev == 3
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 import released_interface as interface
-from released_runs import FOLDER, PACKAGES
+from released_runs import FOLDER, NEW_DEFAULTS, PACKAGES
 
 from dfo_shared import Status
 
@@ -21,7 +21,9 @@ def split(words):
 
 def test_each_name_takes_its_arguments_in_their_order_with_their_defaults():
     for name, words in recorded("names").items():
-        now = interface.parameters(name)
+        changed = NEW_DEFAULTS.get(name.removesuffix(":Options"), {})
+        renewed = {f"{key}={old}": f"{key}={new}" for key, (old, new) in changed.items()}
+        words, now = [renewed.get(word, word) for word in words], interface.parameters(name)
         positional, _ = split(words)
         assert now[: len(positional)] == positional, name
         assert set(words) - {"*"} <= set(now), name
@@ -40,6 +42,10 @@ def test_statuses_keep_their_numbers():
 @pytest.mark.parametrize("package", PACKAGES)
 def test_the_paper_mode_keeps_its_settings(package):
     before, now = recorded("paper-options")[package], interface.paper_options(package)
+    fields = interface.find(f"{package}:Options").__dataclass_fields__
+    for name in NEW_DEFAULTS.get(package, {}):
+        assert fields[name].metadata["only"] == "default"
+        del before[name]
     assert {name: now[name] for name in before} == before
 
 
