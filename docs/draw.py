@@ -72,7 +72,7 @@ def design(page):
     best = page.simulate(page.result.x)
     left.plot(*best[::-1], "*", color=ORANGE, mec="black", ms=15, label="best")
     left.set(xlim=(0, 600), ylim=(40, 110), xlabel="mass (g)", ylabel="temperature (°C)")
-    left.legend(handletextpad=0)
+    left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, handletextpad=0)
     fins, thickness, height = page.result.x
     edges = np.arange(fins) * (thickness + page.gap(page.result.x))
     right.bar(edges, height, thickness, align="edge", color=GREY)

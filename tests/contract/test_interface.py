@@ -121,3 +121,8 @@ def test_known_points_are_free_never_repeated_and_can_be_the_result(mode, spy, b
     assert result.nfev == len(fun)
     assert not {x.tobytes() for x in fun.points} & {x.tobytes() for x in points}
     assert result.fun == 0
+
+
+def test_an_optimizer_called_like_minimize_says_that_it_takes_no_function(package):
+    with pytest.raises(TypeError, match="takes no function"):
+        package.Optimizer(sum, [(0, 1)] * 2)

@@ -16,6 +16,7 @@ from dfo_shared.journal.contents import read_contents
 from dfo_shared.journal.file import Journal, PathLike
 from dfo_shared.method import Method, OptionsT
 from dfo_shared.problem.bounds import BoundsLike
+from dfo_shared.problem.errors import ArgumentTypeError
 from dfo_shared.problem.result import Result
 from dfo_shared.run.driver import Driver
 from dfo_shared.run.exchange import Exchange
@@ -45,6 +46,8 @@ class BaseOptimizer(Generic[OptionsT]):
         progress: bool = False,
         **arguments: Any,
     ) -> None:
+        if callable(bounds):
+            raise ArgumentTypeError("Optimizer takes no function: give it the bounds first")
         check_keywords(arguments, "Optimizer")
         arguments |= {"bounds": bounds, "x0": x0}
         arguments = {name: _lasting(name, given) for name, given in arguments.items()}
