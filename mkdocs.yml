@@ -77,6 +77,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            filters: ["!^_", "^__call__$"]
             merge_init_into_class: true
             members_order: source
             separate_signature: true
