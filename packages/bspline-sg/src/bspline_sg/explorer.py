@@ -27,7 +27,6 @@ _LOW_STARTS, _RANDOM_STARTS, _STEPS = 4, 6, 12
 # How many of its minima are evaluated, and how near to a known point, as a share of the box, none
 # is.
 _MINIMA, _TOO_NEAR = 2, 0.02
-_COLUMNS = True
 
 
 class Explorer:
@@ -86,7 +85,7 @@ class Explorer:
     def _minima(self, grid: Refinement) -> Array:
         """In the grid's own unit cube."""
         space = self._space
-        if space.has_columns and _COLUMNS:
+        if space.has_columns:
             table = Table.of(space, grid.rows)
             model, box = grid.fit(table.data), (space.lower, space.upper)
             return combined_minima(model, table, *box, space.rng, thorough=grid is self._main)

@@ -104,7 +104,7 @@ class Tuned:
         """Run Algorithm 2, and descend from the splines' minimum or from a point in a new basin."""
         space, descents = self.space, self.restarts.descents
         rows = yield from rows_of(self._algorithm_2())
-        if space.has_columns and _COLUMNS:
+        if space.has_columns:
             splines = Splines(space, self._updated().data)
             minima = combined_minima(splines, splines.table, space.lower, space.upper, space.rng)
             if len(fresh := unexplored(space, minima, _TOO_NEAR)):
@@ -123,7 +123,7 @@ class Tuned:
     def _iterate(self) -> Steps[Indices]:
         """Evaluate the next point of Algorithm 2."""
         landscape, depth = self._updated(), next(self.depths)
-        if self.space.has_columns and _COLUMNS and self.options.polish:
+        if self.space.has_columns and self.options.polish:
             assert depth is not None
             x = Splines(self.space, landscape.data).search(depth, self.space.rng)
             point = self._grid_for(x).quantise(x)
@@ -174,6 +174,3 @@ class Tuned:
             return True
         sample = space.rng.random((_ROOM_SAMPLES, space.dim))
         return bool(cdist(sample, space.archive.points, "chebyshev").min(axis=1).max() > tol)
-
-
-_COLUMNS = True

@@ -38,7 +38,6 @@ _HOPE, _NODES_PER_HOPE = 3.0, 9
 _MAX_RISEN_NODES = 300
 # The strides among which a model of residuals or constraints chooses.
 _STRIDES = _STRIDE * np.array([0.4, 0.7, 1.0, 1.4, 2.0])
-_COLUMNS = True
 
 
 class Finding(NamedTuple):
@@ -107,7 +106,7 @@ class Prober:
 
     def _stride(self, rows: Indices, offsets: Array, direction: Array) -> float:
         """A line search on the columns' linear models, which the rule's first moments give."""
-        if not (self._space.has_columns and _COLUMNS):
+        if not self._space.has_columns:
             return _STRIDE
         table = Table.of(self._space, rows)
         slopes = np.linalg.lstsq(offsets, table.data - table.data[0], rcond=None)[0]

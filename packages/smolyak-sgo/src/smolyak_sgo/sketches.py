@@ -23,7 +23,6 @@ _GOOD_ENOUGH = 0.02
 _TOO_NEAR = 0.03
 # Each time that the grid on the whole box grows: its rounds, and the minima evaluated.
 _GROW_ROUNDS, _GROW_MINIMA = 2, 2
-_COLUMNS = True
 
 
 class Sketches:
@@ -90,7 +89,7 @@ class Sketches:
         return patch.ranked(pool, self._options.grid_weight, ranks(np.argsort(order)))
 
     def _minima(self, patch: Patch) -> Array:
-        if not (self._space.has_columns and _COLUMNS):
+        if not self._space.has_columns:
             return patch.minima(quick=True)
         table, box = Table.of(self._space, patch.archive_rows[patch.sampled]), patch.box
         model, rng = Polynomials(patch, table), self._space.rng
