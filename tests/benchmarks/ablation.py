@@ -100,6 +100,18 @@ def strictly_feasible(numbers: range) -> Iterator[Task]:
             yield replace(task, x0=np.clip(moved, task.lower, task.upper), goals=goals, seed=number)
 
 
+def failing_past_limits(numbers: range) -> Iterator[Task]:
+    """Those with a feasible start, from a simulator that crashes wherever a limit is broken."""
+
+    def simulate(whole, x):
+        outputs = whole(x)
+        return outputs._replace(value=np.nan) if outputs.inequalities.max() > 0 else outputs
+
+    for task in strictly_feasible(numbers):
+        if task.simulate(task.x0).inequalities.max() <= 0:
+            yield replace(task, simulate=partial(simulate, task.simulate))
+
+
 # Those of CEC 2006 that have several local minima; G2 is out of every solver's reach.
 _CEC_MULTIMODAL = (1, 8, 12, 13, 18, 24)
 _CEC_UNIMODAL = (3, 4, 5, 6, 7, 9, 10, 11, 14, 15, 16, 19)
@@ -112,6 +124,7 @@ GLOBAL = {
 }
 LOCAL = {
     "hock-schittkowski-strict": (strictly_feasible, 4),
+    "crash-past-limits": (failing_past_limits, 8),
     "cec-unimodal": (partial(families.cec_2006, _CEC_UNIMODAL), 10),
 }
 

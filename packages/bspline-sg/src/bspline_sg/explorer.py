@@ -43,8 +43,6 @@ class Explorer:
     def begin(self) -> Steps[Array]:
         """Evaluate the main grid's first points."""
         yield from self._main.begin()
-        if self._space.has_columns:
-            yield from self._try_surrogate(self._main)
         return self._main.points
 
     def grow(self) -> Steps[Array]:

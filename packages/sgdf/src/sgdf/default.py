@@ -57,6 +57,9 @@ class Starts:
     def _begin(self) -> Steps[None]:
         """Line 2 of Algorithm 1, a descent, and a search of the axes if the function is a sum."""
         space, archive, rule = self._space, self._space.archive, self._prober.rules[0]
+        if space.has_columns and self._own is None:
+            yield from self._restarts.open_at_start()
+            return
         star = 0.5 + 0.5 * Cubature.of(space.dim, 1).nodes
         given = np.arange(len(archive))
         found = yield 0.5 + 0.5 * rule.nodes

@@ -97,6 +97,8 @@ class Prober:
             heading = direction
             if step >= steps or reach < self._tol:
                 break
+        if self._space.has_columns:  # The last line search has chosen a point of its own.
+            seen = np.append(seen, (yield x[None]).rows)
         return Finding(seen, reach, watch.is_hopeless)
 
     def _heights(self, rows: Indices) -> Array:

@@ -12,11 +12,10 @@ class Polynomials:
     """Interpolates a table whose rows are a patch's sampled points. All columns share the terms."""
 
     def __init__(self, patch: Patch, table: Table) -> None:
-        grid, data = patch.grid, np.full(len(patch.grid), np.nan)
-        coefficients = np.empty((len(grid), table.data.shape[1]))
-        for column, entries in zip(coefficients.T, table.data.T, strict=True):
-            data[patch.sampled] = entries
-            column[:] = grid.chebyshev(grid.interpolate(data)[0])
+        grid = patch.grid
+        data = np.full((len(grid), table.data.shape[1]), np.nan)
+        data[patch.sampled] = table.data
+        coefficients = grid.chebyshev(grid.interpolate(data)[0])
         used = np.flatnonzero(coefficients.any(axis=1))
         degrees = spread(grid.terms, used, np.arange(grid.terms.degrees.max() + 1), grid.dim)
         # A term moves few variables: only those are listed, the highest degrees first.

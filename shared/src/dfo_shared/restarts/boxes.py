@@ -12,7 +12,7 @@ from dfo_shared.options import GlobalOptions
 from dfo_shared.restarts.basins import Basins
 from dfo_shared.restarts.contraction import Contraction
 from dfo_shared.restarts.gaps import gap
-from dfo_shared.restarts.search import FIRST_RADIUS, Restarts
+from dfo_shared.restarts.search import Restarts
 from dfo_shared.restarts.trend import trend_restart
 from dfo_shared.restarts.turns import Restart, far_restart
 
@@ -67,11 +67,9 @@ class Boxes:
 
     def _begin(self) -> Steps[None]:
         space = self._space
-        if space.has_columns:  # Linear models of the columns already show the way.
-            start = np.full(space.dim, 0.5) if space.x0 is None else space.x0
-            yield start[None]
+        if space.has_columns:
             self._has_begun = True
-            yield from self._restarts.descend_from(np.arange(len(space.archive)), FIRST_RADIUS)
+            yield from self._restarts.open_at_start()
             return
         first_grid, rows = yield from tracked(self._grids.begin())
         self._basins.add(rows)

@@ -74,6 +74,12 @@ class Restarts:
             return None
         return (yield from self.descents.descend(archive.points[archive.best_row(rows)], radius))
 
+    def open_at_start(self) -> Steps[None]:
+        """The first descent where there are columns, whose linear models already show the way."""
+        space = self._space
+        yield (np.full(space.dim, 0.5) if space.x0 is None else space.x0)[None]
+        yield from self.descend_from(np.arange(len(space.archive)), FIRST_RADIUS)
+
     def open(self, rows: Indices, star: Array) -> Steps[None]:
         """The first descent, from the best of `rows`, and a search of the axes if that applies.
 
