@@ -1,6 +1,7 @@
 """Draw a run of each mode in a curved channel: `python nowpac_rbf_figure.py [FILE]`."""
 
 import sys
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -35,7 +36,8 @@ def main():
         title = f"{'The paper mode' if paper else 'The default'}: {result.nfev} evaluations"
         panel.set(title=title, aspect="equal", xticks=[], yticks=[])
     panels[0].legend(loc="lower left", fontsize=8)
-    figure.savefig(sys.argv[1] if sys.argv[1:] else "nowpac-rbf.png", dpi=90)
+    in_manual = Path(__file__).parents[2] / "docs" / "figures" / "nowpac-rbf.png"
+    figure.savefig(sys.argv[1] if sys.argv[1:] else in_manual, dpi=90)
 
 
 if __name__ == "__main__":

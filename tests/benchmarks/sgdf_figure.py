@@ -1,6 +1,7 @@
 """Draw the boxes of the paper mode and of one probe: `python sgdf_figure.py [FILE]`."""
 
 import sys
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -55,7 +56,8 @@ def main():
         panel.plot(*BEST, "*", color="tab:green", markersize=11, label="minimum")
         panel.set(title=title, aspect="equal", xticks=[], yticks=[], xlim=(0, 1), ylim=(0, 1))
     panels[1].legend(loc="upper right")
-    figure.savefig(sys.argv[1] if sys.argv[1:] else "sgdf.png", dpi=90)
+    in_manual = Path(__file__).parents[2] / "docs" / "figures" / "sgdf.png"
+    figure.savefig(sys.argv[1] if sys.argv[1:] else in_manual, dpi=90)
 
 
 if __name__ == "__main__":
