@@ -19,7 +19,7 @@ from scoring.task import Task, calls_to_goals
 from bspline_sg.explorer import Explorer
 from dfo_shared.models.table import Table
 from dfo_shared.restarts.search import Restarts
-from dogs_z.default import Tuned
+from dogs_z.default import DefaultSearch
 from nowpac_rbf import default as nowpac
 from sgdf.gravity import Cubature
 from smolyak_sgo.sketches import Sketches
@@ -71,7 +71,7 @@ SWITCHES: dict[str, tuple[str, list]] = {
     "smolyak-refinement": ("smolyak-sgo", [patch.object(Sketches, "grow", random_growth)]),
     "bspline-grids": ("bspline-sg", random_grids(Explorer)),
     "bspline-refinement": ("bspline-sg", [patch.object(Explorer, "grow", random_growth)]),
-    "dogs-algorithm-2": ("dogs-z", [patch.object(Tuned, "_iterate", random_iteration)]),
+    "dogs-algorithm-2": ("dogs-z", [patch.object(DefaultSearch, "_iterate", random_iteration)]),
     "sgdf-gravity": ("sgdf", [patch.object(Cubature, "centre_of_gravity", random_centre)]),
     "nowpac-rbf": ("nowpac-rbf", [patch.object(nowpac, "HYBRID", None)]),
     "nowpac-path": ("nowpac-rbf", [patch.object(nowpac, "InnerBoundaryPath", None)]),

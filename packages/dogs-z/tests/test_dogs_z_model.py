@@ -14,7 +14,7 @@ from dogs_z.iteration import Kind, step_on_grid, trust_restricted
 from dogs_z.scales import deviance, likeliest_metric
 from dogs_z.search_functions import WithoutTarget, WithTarget
 from dogs_z.spline import Spline
-from dogs_z.uncertainty import Centroids, Scattered, minimise
+from dogs_z.uncertainty import Centroids, RandomStarts, minimise
 
 
 def spline_at(points, widths, smoothing=0.0):
@@ -123,7 +123,7 @@ def test_the_minimiser_is_as_good_as_brute_force_on_qhulls_triangulation(seed, f
         lifted = (mesh.points**2).sum(axis=1)[mesh.simplices[simplices]]
         return function.continuous(p(points), (shares * lifted).sum(1) - (points**2).sum(1))
 
-    starts = Centroids(data.widths, Scattered(rng)) if listed else Scattered(rng)
+    starts = Centroids(data.widths, RandomStarts(rng)) if listed else RandomStarts(rng)
     found = score(minimise(function, p, data, starts)[:1])[0]
     everywhere = score(np.array(list(itertools.product(np.linspace(0, 1, 101), repeat=2))))
     assert found <= (everywhere.min() + 1e-9 if listed else np.quantile(everywhere, 0.05))

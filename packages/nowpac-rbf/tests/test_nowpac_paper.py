@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import nowpac_rbf
+from dfo_shared.models.quadratics import Quadratics
 from nowpac_rbf import Options
 from nowpac_rbf.problems import SCHITTKOWSKI, rosenbrock
-from nowpac_rbf.quadratics import Quadratics
 from nowpac_rbf.subproblem import StepLimits, criticality, trial_step
 
 FREE = StepLimits(np.full(2, -np.inf), np.full(2, np.inf))

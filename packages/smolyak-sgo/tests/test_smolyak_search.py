@@ -7,7 +7,7 @@ import smolyak_sgo
 from dfo_shared.archive import Evaluations
 from dfo_shared.problems import PROBLEMS
 from smolyak_sgo import Optimizer, Options, SmolyakGrid, Status
-from smolyak_sgo.box import Box
+from smolyak_sgo.box import SubBox
 from smolyak_sgo.patch import Patch
 
 BRANIN = PROBLEMS["branin"]
@@ -98,7 +98,7 @@ def test_each_box_has_half_the_volume_of_the_last(final_volume, count):
 
 @pytest.mark.parametrize("weight", [0.0, 0.3, 1.0])
 def test_the_consensus_rank_weighs_level_against_prediction(weight):
-    grid, patch = SmolyakGrid([(0, 1)] * 3, 3), Patch(Box.unit(3), 3)
+    grid, patch = SmolyakGrid([(0, 1)] * 3, 3), Patch(SubBox.unit(3), 3)
     values = np.array([rugged(x) for x in grid.points])
     steps = patch.sample(patch.pool(2))
     points = next(steps)

@@ -47,7 +47,7 @@ SUITES = {
     ),
     "integers": Suite(families.mixed_integer, 1, TARGETS, ("NOMAD", "CMA-ES with margin")),
     "noise": Suite(families.noisy, 3, ERROR, ("PyBADS", "Py-BOBYQA")),
-    "dixon-szego": Suite(partial(boxes, DIXON_SZEGO), 5, CALLS, _BOX),
+    "dixon-szego": Suite(partial(boxes, DIXON_SZEGO), 20, CALLS, _BOX),
     "lynx-hare": Suite(partial(boxes, ["lynx-hare"]), 10, CALLS, _BOX),
     "bbob-2": Suite(partial(families.bbob, 2), 3, TARGETS, (*_BOX, "dlib")),
     "bbob-5": Suite(partial(families.bbob, 5), 2, TARGETS, _BOX),

@@ -22,7 +22,7 @@ scipy_method = _solver.scipy_method
 
 keep_old_names(
     {
-        "dogs_z.spline": {"Surrogate": "dogs_z.surrogate:Surrogate"},
+        "dogs_z.spline": {"Surrogate": "dogs_z.surrogate:SplineSum"},
         "dfo_shared.kernels.polyharmonic": {"Cubic": GONE},
     }
 )

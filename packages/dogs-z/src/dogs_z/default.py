@@ -10,7 +10,7 @@ from dfo_shared.local.polish import Minimum
 from dfo_shared.local.tracking import rows_of
 from dfo_shared.method import Search, Space, Steps, Stop
 from dfo_shared.models.combination import combined_minima
-from dfo_shared.problem.surrogate import Scattered as Refit
+from dfo_shared.problem.surrogate import Scattered
 from dfo_shared.restarts.gaps import unexplored
 from dfo_shared.restarts.search import FIRST_RADIUS, Restarts
 from dfo_shared.restarts.turns import Restart, far_restart
@@ -21,8 +21,8 @@ from dogs_z.landscape import Landscape
 from dogs_z.options import Options
 from dogs_z.restarts import in_new_basin, voids
 from dogs_z.search_functions import WithTarget
-from dogs_z.surrogate import Surrogate
-from dogs_z.uncertainty import Scattered, minimise
+from dogs_z.surrogate import SplineSum
+from dogs_z.uncertainty import RandomStarts, minimise
 
 # The targets take turns to lie this far below the best value, on a scale where the values span 1.
 _DEPTHS = (1.0, 0.3, 0.1, 0.01)
@@ -45,17 +45,17 @@ _ROOM_SAMPLES = 1000
 
 
 def default_search(space: Space, options: Options) -> Search:
-    return Tuned(space, options).search()
+    return DefaultSearch(space, options).search()
 
 
-class Tuned:
+class DefaultSearch:
     """The default's restarts and their state."""
 
     def __init__(self, space: Space, options: Options) -> None:
         self.space, self.options = space, options
         self.landscape = Landscape(space, options.learn_scales, thin=options.polish)
         self.restarts = Restarts(space, options)
-        self.starts = Scattered(space.rng, _STARTS)
+        self.starts = RandomStarts(space.rng, _STARTS)
         depths = _DEPTHS if options.polish else _UNPOLISHED_DEPTHS
         has_target = space.target is not None and not space.has_columns
         self.depths = itertools.cycle((*depths, None) if has_target else depths)
@@ -63,8 +63,8 @@ class Tuned:
     def search(self) -> Search:
         space = self.space
 
-        def surrogate() -> Refit:
-            return Surrogate.through(space.archive, self.landscape.data.widths)
+        def surrogate() -> Scattered:
+            return SplineSum.through(space.archive, self.landscape.data.widths)
 
         if not self.options.polish:
             return Search(self._unpolished(), self._spare, surrogate)

@@ -25,7 +25,7 @@ from dogs_z.limits import check_problem
 from dogs_z.options import Options
 from dogs_z.search_functions import SearchFunction, WithoutTarget, WithTarget
 from dogs_z.spline import MAX_POINTS, Spline
-from dogs_z.surrogate import Surrogate
+from dogs_z.surrogate import SplineSum
 from dogs_z.uncertainty import minimise, thorough_starts
 
 _LAST_LEVEL = 8  # Section 6.1.
@@ -38,7 +38,7 @@ def search(space: Space, options: Options) -> Search:
     if not options.as_published:
         return default_search(space, options)
     loop = Published(space, options)
-    return Search(loop.run(), surrogate=lambda: Surrogate.through(space.archive, loop.widths))
+    return Search(loop.run(), surrogate=lambda: SplineSum.through(space.archive, loop.widths))
 
 
 class Published:

@@ -11,7 +11,7 @@ from dfo_shared.problem.surrogate import Scattered
 from dogs_z.spline import Spline
 
 
-class Surrogate(RadialSum):
+class SplineSum(RadialSum):
     """A cubic spline in the box from 0 to `stretch`, as a function on the unit cube."""
 
     @classmethod

@@ -37,7 +37,7 @@ def minimise(function: SearchFunction, p: Cubic, data: Dataset, starts: Starts) 
     return points[np.argsort(scores, kind="stable")] / data.widths
 
 
-class Scattered:
+class RandomStarts:
     """The best of points scattered over the box and about the lowest points. Lists no simplices."""
 
     def __init__(self, rng: np.random.Generator, count: int = 6) -> None:
@@ -103,7 +103,7 @@ class Centroids:
 
 def thorough_starts(widths: Array, rng: np.random.Generator) -> Starts:
     """Every simplex where there are few enough to list, and samples otherwise."""
-    samples = Scattered(rng)
+    samples = RandomStarts(rng)
     return Centroids(widths, samples) if len(widths) <= _MAX_TRIANGULATED_DIM else samples
 
 

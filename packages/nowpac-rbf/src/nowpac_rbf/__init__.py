@@ -27,6 +27,7 @@ scipy_method = _solver.scipy_method
 keep_old_names(
     {
         "nowpac_rbf.quadratics": {"Quadratics": GONE},
+        "nowpac_rbf.surrogate": {"Surrogate": "nowpac_rbf.surrogate:ReleasedSurrogate"},
         "nowpac_rbf.rbf": {"Basis": GONE, "RadialModel": GONE},
     }
 )

@@ -6,8 +6,8 @@ from dfo_shared.arrays import Array
 from dfo_shared.local.neighbours import Neighbours
 from nowpac_rbf.bands import band_widths
 
-# The path is this share of the last error.
-_SHARE = 0.5
+# The path is this multiple of the last error. Tuned on simulators that crash past their limits.
+_OVER_ERROR = 2.0
 # It takes at most these shares of a constraint's span, and of the width of a band.
 _OF_SPAN, _OF_BAND = 0.2, 0.25
 
@@ -24,7 +24,7 @@ class InnerBoundaryPath:
             own = slice(1, 1 + len(spans))
             first = near.levels[: 2 * near.offsets.shape[1] + 1, own]
             self._slack = _OF_BAND * np.maximum(band_widths(near.centre_levels[own], first), 0)
-        wanted = _SHARE * self._errors * radius**2
+        wanted = _OVER_ERROR * self._errors * radius**2
         return np.minimum(np.minimum(wanted, self._slack), _OF_SPAN * spans)
 
     def learn(self, errors: Array, length: float) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from dfo_shared.arrays import Array
-from dfo_shared.local.draws import Pool
+from dfo_shared.local.draws import DrawPool
 from dfo_shared.local.noisy_polish import NoisySearch
 from dfo_shared.local.settings import Settings
 from dfo_shared.local.solve import LocalSearch
@@ -36,7 +36,7 @@ def default_search(space: Space, options: Options) -> Search:
     if options._stochastic:
         if options.constraint_risk != "mean" and not space.constrained:
             raise ValueError("`constraint_noise` and `constraint_risk` need constraints")
-        pool = Pool(space, options, partial(_risks, options), least_samples(options))
+        pool = DrawPool(space, options, partial(_risks, options), least_samples(options))
         noisy = NoisySearch(space, settings, pool, options.radius)
         return Search(noisy.run(), noisy.spare, surrogate, noisy.estimate, noisy.jacobian)
     local = LocalSearch(space, settings, options.radius)

@@ -7,7 +7,7 @@ import numpy as np
 from dfo_shared.arrays import Array
 from dfo_shared.kernels.radial import taylor_covariances
 from dfo_shared.models.priors import Prior
-from nowpac_rbf.quadratics import Quadratics
+from dfo_shared.models.quadratics import Quadratics
 
 # Weights of the separable terms and of the remainder.
 _GUESSES = ((0.0, 1e-3), (100.0, 1e-3), (10.0, 1.0))
@@ -15,7 +15,7 @@ _GUESSES = ((0.0, 1e-3), (100.0, 1e-3), (10.0, 1.0))
 _AMPLITUDES = 10.0 ** np.arange(-4, 12.1, 0.5)
 
 
-class Posterior(NamedTuple):
+class Correction(NamedTuple):
     """What the process makes of the objective and of each constraint."""
 
     model: Quadratics
@@ -28,7 +28,7 @@ class Posterior(NamedTuple):
     """The noise of one draw of each function."""
 
 
-def regress(nodes: Array, table: Array, counts: Array, deviations: Array) -> Posterior:
+def regress(nodes: Array, table: Array, counts: Array, deviations: Array) -> Correction:
     """Fit values whose noise is deviations / sqrt(counts), with a linear trend.
 
     Each function gets the prior and the amplitude of greatest restricted likelihood. One
@@ -69,4 +69,4 @@ def regress(nodes: Array, table: Array, counts: Array, deviations: Array) -> Pos
         hessians[better] = prior.hessians(weights[:, better] / (1 + separable))
     # A function without noise needs no correction.
     values = np.where(deviations > 0, values, table)
-    return Posterior(Quadratics(values[0], terms[1:].T, hessians), values, errors, deviations)
+    return Correction(Quadratics(values[0], terms[1:].T, hessians), values, errors, deviations)

@@ -4,36 +4,13 @@ Every model in this package takes steps from the centre of the trust region, in 
 radius, and has one output for the objective and then one for each constraint.
 """
 
-from typing import NamedTuple, Protocol, Self
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from dfo_shared.arrays import Array
-
-
-class Quadratics(NamedTuple):
-    """The functions values[i] + gradients[i] @ s + s @ hessians[i] @ s / 2."""
-
-    values: Array
-    gradients: Array
-    hessians: Array
-
-    def __call__(self, step: Array) -> Array:
-        return self.values + (self.gradients + 0.5 * (self.hessians @ step)) @ step
-
-    def expand(self, step: Array) -> Self:
-        return self
-
-    def scaled(self, factor: float) -> Self:
-        """The same functions, for a radius that is `factor` times as large."""
-        return self._replace(gradients=self.gradients * factor, hessians=self.hessians * factor**2)
-
-    def spans(self) -> Array:
-        """A positive bound on how much each function changes within the unit ball."""
-        slopes = np.sqrt(np.einsum("ij,ij->i", self.gradients, self.gradients))
-        spans = slopes + 0.5 * np.sqrt(np.einsum("ijk,ijk->i", self.hessians, self.hessians))
-        return np.maximum(spans, 1e-15 * np.abs(self.values) + 1e-150)
+from dfo_shared.models.quadratics import Quadratics, weighted_squares
 
 
 class StepModel(Protocol):
@@ -48,11 +25,6 @@ class StepModel(Protocol):
     def expand(self, step: Array) -> Quadratics:
         """The quadratics that match the model to second order at `step`."""
         ...
-
-
-def weighted_squares(weights: Array, nodes: Array) -> Array:
-    """For each column w of the weights, the matrix Σ_j w_j y_j y_j'."""
-    return (nodes.T * weights.T[:, None, :]) @ nodes
 
 
 def frobenius_model(nodes: Array, table: Array) -> Quadratics:

@@ -8,8 +8,8 @@ from scipy.linalg import cho_solve, qr
 
 from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.radial import thinned_cholesky
+from dfo_shared.models.quadratics import Quadratics, weighted_squares
 from nowpac_rbf.options import Options
-from nowpac_rbf.quadratics import Quadratics, weighted_squares
 
 # ORBIT's θ for AddPoints: a node whose τ is below this, for its size, would wreck the conditioning.
 _LEAST_NOVELTY = 1e-7

@@ -6,12 +6,12 @@ that the corrections show to be infeasible is restored.
 
 import numpy as np
 
+from dfo_shared.local.merit import Merit
 from dfo_shared.method import Estimate, Steps, Stop
-from nowpac_rbf.merit import Merit
 from nowpac_rbf.nodes import NodeSet
 from nowpac_rbf.noise import NoisySamples
 from nowpac_rbf.options import Options
-from nowpac_rbf.process import Posterior, regress
+from nowpac_rbf.process import Correction, regress
 from nowpac_rbf.region import TrustBall
 from nowpac_rbf.rules import boundary_path, is_critical, path_power, radius_factor
 from nowpac_rbf.subproblem import criticality, trial_step
@@ -32,7 +32,8 @@ def snowpac(
     nodes: NodeSet, samples: NoisySamples, options: Options, tol: float
 ) -> Steps[Stop | None]:
     """Algorithm 1 on corrected values. Only slight noise lets the radius fall to `tol`."""
-    region, space, merit = nodes.region, samples.space, Merit()
+    region, space = nodes.region, samples.space
+    merit = Merit(space.archive.inequalities.shape[1])
     posterior = yield from _correct(region, samples)
     while region.radius >= tol and not region.has_run_away:
         _announce(region, samples)
@@ -58,8 +59,12 @@ def snowpac(
         # Step 2: the trial point, and points around it for the process to learn the slopes from.
         # A side that a bound shortens is sampled too, or the minimum would be extrapolated.
         step = trial_step(model, limits, path, path_power(options))
-        merit.update(model, step, spans)
-        gain = merit(model.values) - merit(model(step.vector))
+        expected = model(step.vector)
+        if step.restoring:
+            merit = merit.restoring(spans[1:])
+        else:
+            merit = merit.priced(model.values, expected, step.multipliers)
+        gain = merit(model.values) - merit(expected)
         spare = max(1, space.batch_size // samples.repeats - 1)
         around = step.vector + region.scatter(spare, least=0.1)
         rows = yield from samples.evaluate(region.points_at(np.vstack([step.vector, around])))
@@ -85,7 +90,7 @@ def snowpac(
     return None
 
 
-def noise_floor(posterior: Posterior, repeats: int) -> float:
+def noise_floor(posterior: Correction, repeats: int) -> float:
     """Δ ≥ λ √ε with λ = √2: in a smaller region, the noise ε would swamp the model's own error."""
     return float(np.sqrt(2 * (posterior.deviations / np.sqrt(repeats)).max()))
 
@@ -97,7 +102,9 @@ def _window(dim: int, near: int) -> int:
     return min(max(near, fewest), most)
 
 
-def _correct(region: TrustBall, samples: NoisySamples, also: int | None = None) -> Steps[Posterior]:
+def _correct(
+    region: TrustBall, samples: NoisySamples, also: int | None = None
+) -> Steps[Correction]:
     """Correct the centre, the newest points within two radii, and then the nearest beyond."""
     if not samples.good[region.centre]:
         region.centre = samples.best()

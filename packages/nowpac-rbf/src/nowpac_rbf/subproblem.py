@@ -7,7 +7,8 @@ import numpy as np
 from dfo_shared.arrays import Array
 from dfo_shared.kernels.qcqp import solve_qcqp
 from dfo_shared.kernels.trust_region import box_step
-from nowpac_rbf.quadratics import Quadratics, StepModel
+from dfo_shared.models.quadratics import Quadratics
+from nowpac_rbf.quadratics import StepModel
 
 
 class StepLimits(NamedTuple):

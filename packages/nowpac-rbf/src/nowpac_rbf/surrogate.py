@@ -9,7 +9,7 @@ from nowpac_rbf.rbf import Basis, RadialModel
 from nowpac_rbf.region import Observations
 
 
-class Surrogate(RadialSum):
+class ReleasedSurrogate(RadialSum):
     """Reads the model that release 0.1.0 pickled under this name."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:

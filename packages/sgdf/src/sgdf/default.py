@@ -26,10 +26,10 @@ _HOP_SHARES, _PROBE_SHARES, _MANY, _MOST = (0.2, 1.0), (0.05, 1.0), 4.0, 20.0
 
 
 def default_search(space: Space, options: Options) -> Search:
-    return Starts(space, options).search()
+    return DefaultSearch(space, options).search()
 
 
-class Starts:
+class DefaultSearch:
     """Three kinds of start take turns, and each ends in a descent.
 
     A scout finds narrow wells, a probe finds the floor of a rippled bowl, and a hop finds the

@@ -9,7 +9,7 @@ from dfo_shared.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
+class SubBox:
     """The points within `radius` of `centre` in each variable.
 
     Held this way, a box centred on a sample has that very sample as its first grid point.

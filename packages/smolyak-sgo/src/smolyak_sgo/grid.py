@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from dfo_shared.arrays import Array, Indices
-from smolyak_sgo.box import Box
+from smolyak_sgo.box import SubBox
 from smolyak_sgo.hierarchy import Hierarchy, check_size, grid_size
 from smolyak_sgo.surrogate import ChebyshevSurrogate
 
@@ -47,7 +47,9 @@ class SmolyakGrid:
                 f"past the limit of {_MAX_COORDINATES // dim:,}; lower `level`"
             )
         self._hierarchy: Hierarchy = Hierarchy(dim, level)
-        self._box: Box = Box(self._lower / 2 + self._upper / 2, self._upper / 2 - self._lower / 2)
+        self._box: SubBox = SubBox(
+            self._lower / 2 + self._upper / 2, self._upper / 2 - self._lower / 2
+        )
 
     def __len__(self) -> int:
         return len(self._hierarchy)

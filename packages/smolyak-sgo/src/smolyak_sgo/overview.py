@@ -11,7 +11,7 @@ from dfo_shared.arrays import Array
 from dfo_shared.method import Space
 from dfo_shared.models.values import usable
 from dfo_shared.problem.surrogate import Scattered
-from smolyak_sgo.box import Box
+from smolyak_sgo.box import SubBox
 from smolyak_sgo.hierarchy import Hierarchy, level_for, spread
 from smolyak_sgo.surrogate import ChebyshevSurrogate
 
@@ -27,7 +27,7 @@ def _polynomial(points: Array, values: Array) -> ChebyshevSurrogate:
     dim = points.shape[1]
     count = max(min(len(values) // 2, _MOST_TERMS), 2 * dim + 1)
     level = level_for(dim, count)
-    grid, box = Hierarchy(dim, level), Box.unit(dim)
+    grid, box = Hierarchy(dim, level), SubBox.unit(dim)
     degrees = spread(grid.terms, np.arange(len(grid)), np.arange(2**level + 1), dim)
     rows = np.argsort(degrees.sum(axis=1), kind="stable")[1:count]
 

@@ -8,7 +8,7 @@ from dfo_shared.arrays import Array, Indices
 from dfo_shared.method import Steps
 from dfo_shared.models.multistart import minima
 from dfo_shared.models.values import ranks, tamed
-from smolyak_sgo.box import Box
+from smolyak_sgo.box import SubBox
 from smolyak_sgo.hierarchy import MAX_LEVEL, Hierarchy
 from smolyak_sgo.surrogate import ChebyshevSurrogate
 
@@ -26,7 +26,7 @@ class Patch:
     As in section 3, the fit is of values scaled to [-1, 1], so that tolerances have no units.
     """
 
-    def __init__(self, box: Box, max_level: int) -> None:
+    def __init__(self, box: SubBox, max_level: int) -> None:
         self.box = box
         self.grid = _hierarchy(box.dim, max_level)
         self.sampled = np.zeros(len(self.grid), dtype=bool)

@@ -2,7 +2,7 @@
 
 from dfo_shared.local.polish import Polisher
 from dfo_shared.method import Method, Search, Space, Steps, Stop
-from smolyak_sgo.box import Box
+from smolyak_sgo.box import SubBox
 from smolyak_sgo.default import default_search
 from smolyak_sgo.hierarchy import check_size, level_for
 from smolyak_sgo.options import Options
@@ -20,7 +20,7 @@ def search(space: Space, options: Options) -> Search:
     )
     check_size(space.dim, level, "max_level" if level > options.initial_level else "initial_level")
     if options.as_published:
-        whole = Patch(Box.unit(space.dim), level)
+        whole = Patch(SubBox.unit(space.dim), level)
         return Search(published(space, options, whole), surrogate=whole.surrogate)
     return default_search(space, options, level)
 
@@ -35,7 +35,7 @@ def published(space: Space, options: Options, patch: Patch) -> Steps[Stop]:
         if volume < options.final_volume or radius < (options.tol or 0):
             break
         volume *= options.shrink
-        patch = Patch(Box.around(space.archive.best().x, radius), level)
+        patch = Patch(SubBox.around(space.archive.best().x, radius), level)
     if options.polish:
         yield from Polisher(space, options.tol).descend(space.archive.best().x, radius / 2)
     return Stop("the box has shrunk to its final size")

@@ -8,7 +8,7 @@ from dfo_shared.models.combination import combined_minima
 from dfo_shared.models.table import Table
 from dfo_shared.models.values import ranks
 from dfo_shared.restarts.gaps import unexplored
-from smolyak_sgo.box import Box
+from smolyak_sgo.box import SubBox
 from smolyak_sgo.columns import Polynomials
 from smolyak_sgo.hierarchy import level_for
 from smolyak_sgo.options import Options
@@ -31,7 +31,7 @@ class Sketches:
     def __init__(self, space: Space, options: Options, level: int) -> None:
         self._space, self._options, self._level = space, options, level
         whole_level = options.max_level or max(level, level_for(space.dim, _WHOLE_SIZE))
-        self._whole = Patch(Box.unit(space.dim), whole_level)
+        self._whole = Patch(SubBox.unit(space.dim), whole_level)
 
     def begin(self) -> Steps[Array]:
         """Search a box about `x0`, or else the best known point, or else the centre."""
@@ -60,7 +60,7 @@ class Sketches:
         return self._sketch(self._patch(centre, radius, min(self._level, level)), space.dim)
 
     def _patch(self, centre: Array, radius: float, level: int) -> Patch:
-        return Patch(Box.around(centre, min(radius, 0.5)), level)
+        return Patch(SubBox.around(centre, min(radius, 0.5)), level)
 
     def _sketch(self, patch: Patch, rounds: int, minima: int = 1) -> Steps[Array]:
         """Refine by the consensus rank until the fit is good enough; evaluate its new minima."""

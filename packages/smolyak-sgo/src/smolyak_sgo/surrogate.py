@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from dfo_shared.arrays import Array, Indices
 from dfo_shared.kernels.chebyshev import Terms, series_gradients, series_values
-from smolyak_sgo.box import Box
+from smolyak_sgo.box import SubBox
 from smolyak_sgo.hierarchy import spread
 
 
@@ -23,7 +23,7 @@ class ChebyshevSurrogate:
         The coefficient of each term, for variables scaled from the box to [-1, 1].
     """
 
-    def __init__(self, box: Box, terms: Terms, coefficients: Array) -> None:
+    def __init__(self, box: SubBox, terms: Terms, coefficients: Array) -> None:
         # A partly sampled grid leaves most terms at exactly zero: they cost nothing.
         keep = np.asarray(coefficients.reshape(len(coefficients), -1).any(axis=1))
         keep[0] = True
@@ -63,7 +63,7 @@ class ChebyshevSurrogate:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if (box := state.get("_box")) is not None:  # As release 0.1.0 wrote it.
             state |= {"box": (box.centre, box.radius), "terms": state["_terms"]}
-        self._box, self._terms = Box(*state["box"]), Terms(*state["terms"])
+        self._box, self._terms = SubBox(*state["box"]), Terms(*state["terms"])
         self.coefficients = state["coefficients"]
 
     def _scaled(self, x: ArrayLike) -> Array:

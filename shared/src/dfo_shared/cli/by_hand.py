@@ -18,11 +18,11 @@ from dfo_shared.cli.by_hand_flags import PROBLEM_FLAGS, read_by_hand
 from dfo_shared.cli.console import Console
 from dfo_shared.cli.files import check_outputs, write_files
 from dfo_shared.cli.flags import chosen_options
+from dfo_shared.cli.job import fit_words, known_of, quantity_of, setup_of
 from dfo_shared.cli.known import NO_VALUE, Outputs, read_evaluations
 from dfo_shared.cli.losses import read_loss
 from dfo_shared.cli.mistake import Mistake, describe
 from dfo_shared.cli.numerals import as_numbers
-from dfo_shared.cli.plan import fit_words, known_of, quantity_of, setup_of
 from dfo_shared.cli.reading import outcome_of
 from dfo_shared.cli.report import as_json, as_text
 from dfo_shared.cli.spreadsheet import write_csv

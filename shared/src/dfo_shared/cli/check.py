@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from dfo_shared.cli.console import Console
+from dfo_shared.cli.job import Job
 from dfo_shared.cli.lines import lines_of
-from dfo_shared.cli.plan import Plan
 from dfo_shared.cli.program import Program, error_tail, tail
 from dfo_shared.cli.report import Rows, aligned, strict
 from dfo_shared.cli.variables import spelled_point
@@ -22,18 +22,18 @@ _LAST_LINES = 5
 _SHOWN = 8
 
 
-def check(plan: Plan) -> dict[str, Any]:
+def check(job: Job) -> dict[str, Any]:
     """Evaluate the start, or else the centre. A failure leaves its reason under `error`."""
-    start = plan.setup.box.x0
-    x = [variable.centre for variable in plan.variables] if start is None else start.tolist()
+    start = job.setup.box.x0
+    x = [variable.centre for variable in job.variables] if start is None else start.tolist()
     began = time.monotonic()
-    if isinstance(plan.task, Program):
-        x = plan.task.writer.as_written(x)
-        outcome, found = _run(plan.task, x)
+    if isinstance(job.task, Program):
+        x = job.task.writer.as_written(x)
+        outcome, found = _run(job.task, x)
     else:
-        outcome, found = plan.task(np.array([x]))[0], {}
+        outcome, found = job.task(np.array([x]))[0], {}
     return found | {
-        "variables": plan.setup.variables,
+        "variables": job.setup.variables,
         "x": x,
         "seconds": time.monotonic() - began,
         "fun": outcome.value,
@@ -81,8 +81,8 @@ def check_as_json(found: dict[str, Any]) -> str:
     return json.dumps(strict(found), allow_nan=False)
 
 
-def check_as_text(found: dict[str, Any], plan: Plan, console: Console) -> str:
-    rows: Rows = [("point", spelled_point(plan.variables, found["x"]))]
+def check_as_text(found: dict[str, Any], job: Job, console: Console) -> str:
+    rows: Rows = [("point", spelled_point(job.variables, found["x"]))]
     if "folder" in found:
         rows.append(("folder", console.path(found["folder"])))
         for name, lines in found["written"].items():
@@ -94,7 +94,7 @@ def check_as_text(found: dict[str, Any], plan: Plan, console: Console) -> str:
             rows += _listed("output", f"the end of {name}", lines) if lines else []
         rows += [("warning", warning) for warning in found["warnings"]]
     rows.append(("took", f"{found['seconds']:.3g} s"))
-    rows += [("failed", found["error"])] if found["error"] else _read(found, plan)
+    rows += [("failed", found["error"])] if found["error"] else _read(found, job)
     return aligned(rows)
 
 
@@ -102,15 +102,15 @@ def _listed(label: str, title: str, lines: Sequence[str]) -> Rows:
     return [(label, title), *(("", f"  {line}") for line in lines)]
 
 
-def _read(found: dict[str, Any], plan: Plan) -> Iterator[tuple[str, object]]:
-    yield "read", f"{plan.quantity} {found['fun']!r}"
+def _read(found: dict[str, Any], job: Job) -> Iterator[tuple[str, object]]:
+    yield "read", f"{job.quantity} {found['fun']!r}"
     for key in ("constraints", "equalities"):
         if found[key] is not None:
             yield "", f"{key} {_numbers(found[key])}"
-    if plan.measurements is not None:
-        parts = plan.measurements.split(found["residuals"])
-        for series, misfits in zip(plan.measurements.series, parts, strict=True):
-            span = f"{plan.measurements.axis} {series.places.min():g} to {series.places.max():g}"
+    if job.measurements is not None:
+        parts = job.measurements.split(found["residuals"])
+        for series, misfits in zip(job.measurements.series, parts, strict=True):
+            span = f"{job.measurements.axis} {series.places.min():g} to {series.places.max():g}"
             yield "", f"{series.name}: {len(misfits)} measurements, at {span}"
             yield "", f"  measured {_numbers(series.values)}"
             yield "", f"  model    {_numbers(series.values + misfits * series.scale)}"

@@ -14,8 +14,8 @@ from dfo_shared.cli.check import check, check_as_json, check_as_text
 from dfo_shared.cli.console import Console, spell_out_symbols
 from dfo_shared.cli.files import check_outputs
 from dfo_shared.cli.function import FunctionError
+from dfo_shared.cli.job import read_job
 from dfo_shared.cli.mistake import Mistake, describe
-from dfo_shared.cli.plan import read_plan
 from dfo_shared.cli.running import Run, hushed
 from dfo_shared.method import Method
 from dfo_shared.workers.processes import CannotStart
@@ -55,7 +55,7 @@ def _run(method: Method[Any], words: Sequence[str], console: Console, stack: Exi
         console.note(f"{given.stray_flag} is after --, so it goes to the program")
     home = os.getcwd()
     with hushed(given):
-        plan = read_plan(method, given, console)
+        plan = read_job(method, given, console)
         found = check(plan) if given.check else None
     if found is not None:
         print(

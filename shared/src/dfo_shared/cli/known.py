@@ -10,7 +10,7 @@ import numpy as np
 from dfo_shared.arrays import Array
 from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.spreadsheet import output_name, unguarded
-from dfo_shared.cli.table import Table, read_table
+from dfo_shared.cli.table import Sheet, read_table
 from dfo_shared.cli.variables import Variable
 from dfo_shared.journal.file import load
 from dfo_shared.problem.history import History
@@ -130,7 +130,7 @@ def _from_table(path: Path, variables: Sequence[Variable], outputs: Outputs) -> 
     return History(points, values, g, errors, equalities=h, residuals=residuals)
 
 
-def _outputs(table: Table, names: Sequence[str], outputs: Outputs) -> list[Array]:
+def _outputs(table: Sheet, names: Sequence[str], outputs: Outputs) -> list[Array]:
     """The values, the inequalities, the equalities and the residuals."""
 
     def block(columns: Sequence[str]) -> Array:

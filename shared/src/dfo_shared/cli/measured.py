@@ -13,7 +13,7 @@ from dfo_shared.arrays import Array
 from dfo_shared.cli.cells import columns_named, is_number
 from dfo_shared.cli.mistake import Misread, Mistake
 from dfo_shared.cli.numerals import as_number
-from dfo_shared.cli.table import Table, read_table
+from dfo_shared.cli.table import Sheet, read_table
 
 # A program that prints six digits may end its table this far, relatively, short of a measurement.
 _PRINTED = 1e-5
@@ -149,7 +149,7 @@ def read_measurements(path: str, chosen: Sequence[str], errors: Sequence[str]) -
     return Measurements(table.names[axis], series)
 
 
-def _is_numeric(table: Table, column: int) -> bool:
+def _is_numeric(table: Sheet, column: int) -> bool:
     """Whether the column is meant to hold numbers, though some may be spelled with a unit."""
     cells = [cell for cell in table.cells(column) if cell]
     if cells and all(map(is_number, cells[:_SAMPLE])):
@@ -163,7 +163,7 @@ def _is_name(word: str) -> bool:
     return not is_number(word.removesuffix("%").strip())
 
 
-def _stated_uncertainties(table: Table, texts: Sequence[str]) -> dict[int, str]:
+def _stated_uncertainties(table: Sheet, texts: Sequence[str]) -> dict[int, str]:
     stated: dict[int, str] = {}
     for text in texts:
         name, _, word = (part.strip() for part in text.rpartition("="))
@@ -174,7 +174,7 @@ def _stated_uncertainties(table: Table, texts: Sequence[str]) -> dict[int, str]:
     return stated
 
 
-def _series(table: Table, axis: int, column: int, stated: str | None) -> Series:
+def _series(table: Sheet, axis: int, column: int, stated: str | None) -> Series:
     name = table.names[column]
     table.column(name)  # Refuses two columns of one name.
     places, values = table.numbers(axis), table.numbers(column)

@@ -14,10 +14,10 @@ from dfo_shared.arrays import Array
 from dfo_shared.cli.console import Console, output_diverted
 from dfo_shared.cli.files import draw_run, write_files
 from dfo_shared.cli.function import FunctionError
+from dfo_shared.cli.job import Job
 from dfo_shared.cli.keeper import Keeper
 from dfo_shared.cli.mistake import describe
 from dfo_shared.cli.placement import open_pool
-from dfo_shared.cli.plan import Plan
 from dfo_shared.cli.program import Program, error_tail, kept_folder
 from dfo_shared.cli.progress import ProgressLog
 from dfo_shared.cli.report import as_json, as_text
@@ -40,9 +40,9 @@ def hushed(given: Namespace) -> AbstractContextManager[None]:
 
 class Run:
     def __init__(
-        self, given: Namespace, plan: Plan, console: Console, journal: str, home: str
+        self, given: Namespace, job: Job, console: Console, journal: str, home: str
     ) -> None:
-        self._given, self._plan, self._console, self._journal = given, plan, console, journal
+        self._given, self._plan, self._console, self._journal = given, job, console, journal
         # A model may change the working folder, but the flags' paths start from `home`.
         self._home, self._models_folder = home, os.getcwd()
         os.chdir(home)
@@ -198,9 +198,9 @@ class Run:
 
     def _report(self, result: Result) -> bool:
         """Write the files, then print. False if a file could not be written."""
-        given, plan, folder = self._given, self._plan, self._best_folder(result)
+        given, job, folder = self._given, self._plan, self._best_folder(result)
         try:
-            return write_files(given, result, plan.variables, self._console.say, self._draw)
+            return write_files(given, result, job.variables, self._console.say, self._draw)
         finally:
             if given.json:
                 print(as_json(result, folder=folder and str(folder)), flush=True)
@@ -208,7 +208,7 @@ class Run:
                 count = 0 if given.match else given.constraints + given.equalities
                 limits = given.column[-count:] if count else []
                 more = [("folder", self._console.path(folder))] if folder else []
-                print(as_text(result, plan.variables, plan.quantity, limits, more), flush=True)
+                print(as_text(result, job.variables, job.quantity, limits, more), flush=True)
 
     def _note_idle_workers(self) -> None:
         idle, given = self._driver.idle_share, self._given

@@ -36,7 +36,7 @@ _SUMMARY = re.compile(
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
     """Named columns of text, with at least one row."""
 
     names: Sequence[str]
@@ -99,7 +99,7 @@ class Table:
         )
 
 
-def read_table(path: Path, names: Sequence[str] = (), *, by_hand: bool = False) -> Table:
+def read_table(path: Path, names: Sequence[str] = (), *, by_hand: bool = False) -> Sheet:
     """The table in a file whose header has all of `names`, or with none given its only table."""
     if path.stat().st_size > LARGEST_TABLE:
         raise Misread(f"it is larger than {LARGEST_TABLE >> 20} MB, the limit for a table")
@@ -134,7 +134,7 @@ def _thinned(lines: Iterable[str]) -> Iterator[str]:
         yield from deque(alike, maxlen=2)  # noqa: B031
 
 
-def _table(lines: Sequence[Line], names: Sequence[str], by_hand: bool) -> Table:
+def _table(lines: Sequence[Line], names: Sequence[str], by_hand: bool) -> Sheet:
     lines = significant(lines)
     headers = list(find_headers(lines, names))
     if not headers:
@@ -150,7 +150,7 @@ def _table(lines: Sequence[Line], names: Sequence[str], by_hand: bool) -> Table:
     if not rows:
         raise _no_table(lines, ())
     _refuse_summary(rows)
-    return Table(header.names, rows, header.separator, by_hand)
+    return Sheet(header.names, rows, header.separator, by_hand)
 
 
 def _refuse_summary(rows: Sequence[Row]) -> None:

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from dfo_shared.arrays import Array
-from dfo_shared.journal.events import Ask, Entry, Event, NoPoint, Restart, standing_entries
+from dfo_shared.journal.events import Ask, Entry, Event, FreshStart, NoPoint, standing_entries
 from dfo_shared.journal.fields import Fields, numbers, parse, switch, whole
 from dfo_shared.journal.format import FORMAT, GROUPS, VERSION, JournalError
 from dfo_shared.journal.header import read_header
@@ -59,7 +59,7 @@ class Contents:
 
 def with_restarts(ending: Ending, events: list[Event]) -> Ending:
     """`ending`, saying so if the run's method has had to start anew."""
-    restarted = any(isinstance(event, Restart) for event in events)
+    restarted = any(isinstance(event, FreshStart) for event in events)
     return ending._replace(message=f"{ending.message}; {_FROM_DATA}") if restarted else ending
 
 
@@ -150,7 +150,7 @@ class _Reader:
 
     def _event(self, fields: Fields, estimate: Estimated | None) -> Event:
         if "restart" in fields:
-            return Restart(switch(fields, "retry_failed"), estimate)
+            return FreshStart(switch(fields, "retry_failed"), estimate)
         if "ask" in fields:
             if fields["ask"] is None:
                 return NoPoint()

@@ -34,7 +34,7 @@ class NoPoint(NamedTuple):
     """A point was wanted, and the method had none."""
 
 
-class Restart(NamedTuple):
+class FreshStart(NamedTuple):
     """The method starts anew, with all earlier evaluations as its data."""
 
     retry_failed: bool = False
@@ -43,7 +43,7 @@ class Restart(NamedTuple):
     """The answer that a noisy run had reached."""
 
 
-Event: TypeAlias = Entry | Ask | NoPoint | Restart
+Event: TypeAlias = Entry | Ask | NoPoint | FreshStart
 
 
 def standing_entries(events: Sequence[Event]) -> list[Entry]:
@@ -52,7 +52,7 @@ def standing_entries(events: Sequence[Event]) -> list[Entry]:
     for event in events:
         if isinstance(event, Entry):
             entries.append(event)
-        elif isinstance(event, Restart) and event.retry_failed:
+        elif isinstance(event, FreshStart) and event.retry_failed:
             entries = [entry for entry in entries if entry.record.outcome.error is None]
     return sorted(entries, key=lambda entry: entry.number)
 
@@ -68,7 +68,7 @@ def points_to_retry(events: Sequence[Event]) -> list[Array]:
     failed: dict[bytes, Array] = {}
     struck: dict[bytes, Array] = {}
     for event in events:
-        if isinstance(event, Restart) and event.retry_failed:
+        if isinstance(event, FreshStart) and event.retry_failed:
             struck, failed = struck | failed, {}
         elif isinstance(event, Ask):
             struck.pop(event.x.tobytes(), None)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dfo_shared.journal.events import Ask, Entry, Event, NoPoint, Restart
+from dfo_shared.journal.events import Ask, Entry, Event, FreshStart, NoPoint
 from dfo_shared.journal.fields import Fields, as_line, plain
 from dfo_shared.problem.covariance import Uncertainty
 from dfo_shared.problem.errors import ArgumentError
@@ -43,7 +43,7 @@ def event_line(event: Event, estimate: Estimated | None = None) -> str:
             fields = {"ask": number, "batch": batch, "at": x.tolist(), "alone": alone}
         case NoPoint():
             fields = {"ask": None}
-        case Restart(retry_failed, estimate):
+        case FreshStart(retry_failed, estimate):
             fields = {"restart": True, "retry_failed": retry_failed}
     return as_line(fields | estimate_fields(estimate))
 

@@ -34,7 +34,7 @@ _CLOSE_ENOUGH, _CONFIRMED = 1e2, 1e5
 _REPAIR_LENGTH, _LONG = 0.5, 0.5
 
 
-class Ending(enum.Enum):
+class Termination(enum.Enum):
     """Why a descent can go no further."""
 
     STATIONARY = "the model sees no further gain"
@@ -45,7 +45,7 @@ class Ending(enum.Enum):
 
 
 class Descent:
-    """Call `span`, then `plan` and `step` until there is an `ending`.
+    """Call `span`, then `plan` and `step` until there is an `termination`.
 
     Any number of `assist` strands may run meanwhile. Only the `free` variables move.
     """
@@ -66,7 +66,7 @@ class Descent:
         free = np.arange(space.dim) if free is None else free
         self.region = Region(space, space.archive.points[start].copy(), radius, self._units, free)
         self.progress = Progress(len(free), radius)
-        self.ending: Ending | None = None
+        self.termination: Termination | None = None
         self._modeller = Modeller(space, self.region, settings.fitter)
         self._neighbourhood = Neighbourhood(space.archive, self._modeller.capacity)
         self._merit = Merit(space.archive.inequalities.shape[1], strict)
@@ -124,7 +124,7 @@ class Descent:
         # A step says nothing of the slopes in the directions that a bound or a constraint blocks.
         is_tested = self._is_vindicated and not plan.is_blocked
         if futile and is_tested and not len(plan.near.unspanned(np.inf)):
-            self.ending = Ending.STATIONARY
+            self.termination = Termination.STATIONARY
         elif (futile or misled) and (gap := self._gap(plan.near)) is not None:
             downhill = -gap if gap @ plan.lagrangian()[0] > 0 else gap
             yield probe(region, _REPAIR_LENGTH * downhill, plan.near.failures)[None]
@@ -133,7 +133,7 @@ class Descent:
             self._confirm(float((region.extents / shortest).max()))
         else:
             yield from self._try(plan)
-        self.ending = self.ending or self._sign_of_end(shortest)
+        self.termination = self.termination or self._sign_of_end(shortest)
 
     def assist(self) -> Steps[None]:
         """One more point, for a worker that would be idle."""
@@ -150,7 +150,9 @@ class Descent:
     @property
     def suspects_kink(self) -> bool:
         """Whether its models disagreed with the function to the end."""
-        return self.ending in (Ending.SHRUNK, Ending.NOISE) or self.progress.has_misled
+        return (
+            self.termination in (Termination.SHRUNK, Termination.NOISE) or self.progress.has_misled
+        )
 
     def _confirm(self, steps: float) -> None:
         """A model from distant points can be stationary by chance: look again from close by.
@@ -158,7 +160,7 @@ class Descent:
         The region is `steps` shortest steps wide.
         """
         if steps < (_CONFIRMED if self._is_confirming else _CLOSE_ENOUGH):
-            self.ending = Ending.STATIONARY
+            self.termination = Termination.STATIONARY
         was_confirming = self._is_confirming
         self._conclude(Verdict.STATIONARY)
         if was_confirming:
@@ -221,14 +223,14 @@ class Descent:
                 "radius %(radius).3g, ratio %(ratio).3g, %(verdict)s: %(why)s", record, extra=record
             )
 
-    def _sign_of_end(self, shortest: Array) -> Ending | None:
+    def _sign_of_end(self, shortest: Array) -> Termination | None:
         if self.progress.is_on_lowest_plateau:
-            return Ending.PLATEAU
+            return Termination.PLATEAU
         if self.progress.is_walled:
-            return Ending.WALL
+            return Termination.WALL
         if self.progress.is_noise:
-            return Ending.NOISE
-        return Ending.SHRUNK if (self.region.extents < shortest).all() else None
+            return Termination.NOISE
+        return Termination.SHRUNK if (self.region.extents < shortest).all() else None
 
     def _absorb(self, own: int | None = None, failed: bool = False) -> None:
         """Move to the best of the new rows nearby, whoever added them, and of the row `own`."""

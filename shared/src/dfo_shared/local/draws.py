@@ -37,7 +37,7 @@ class Window(NamedTuple):
     """The offsets of the points where no draw has succeeded."""
 
 
-class Pool:
+class DrawPool:
     """Follows the archive, and estimates each column at each distinct point."""
 
     def __init__(

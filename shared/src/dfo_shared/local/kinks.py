@@ -31,7 +31,7 @@ _NOISE = 100.0
 _ATTEMPTS = 5
 
 
-class Outcome(enum.Enum):
+class KinkVerdict(enum.Enum):
     """How the search along a kink ended."""
 
     MINIMUM = "the tangent planes about the best point leave no way down"
@@ -48,14 +48,14 @@ class Bundle:
         self._planes: list[tuple[Array, Array, Array]] = []
         self._scales = np.ones(1)
 
-    def descend(self, tol: float | None) -> Steps[Outcome]:
+    def descend(self, tol: float | None) -> Steps[KinkVerdict]:
         last = max(tol or 0, _LAST_RADIUS)
         if (yield from self._add_plane(np.zeros(len(self._free)), _JITTER * self._radius)) is None:
-            return Outcome.UNKNOWN
+            return KinkVerdict.UNKNOWN
         slopes = self._planes[0][2]
         self._scales = np.abs(slopes).sum(axis=1)
         if not self._scales[0] or self._scales[0] > _NOISE * self._steepest_secant():
-            return Outcome.NOISE if self._scales[0] else Outcome.MINIMUM
+            return KinkVerdict.NOISE if self._scales[0] else KinkVerdict.MINIMUM
         self._scales[self._scales == 0] = 1.0
         while self._radius > last:
             step, gain = self._step()
@@ -73,7 +73,7 @@ class Bundle:
             self._centre = row if ratio > POOR_RATIO else self._centre
             self._radius *= _EXPAND if ratio > GOOD_RATIO else 1 if ratio > POOR_RATIO else _SHRINK
             self._radius = min(self._radius, 1.0)
-        return Outcome.MINIMUM
+        return KinkVerdict.MINIMUM
 
     def _add_plane(self, step: Array, scale: float) -> Steps[int | None]:
         """Evaluate near the step, and return the row there; None if the differences fail."""

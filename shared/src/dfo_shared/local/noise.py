@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfo_shared.arrays import Array, Mask
-from dfo_shared.local.draws import Pool, Window
+from dfo_shared.local.draws import DrawPool, Window
 from dfo_shared.local.merit import Merit
 from dfo_shared.local.misfit_step import best_move
 from dfo_shared.local.neighbours import NEARBY
@@ -70,7 +70,13 @@ class NoisyDescent:
     """Call `span`, then `round` as often as the minimum is worth. It has no end of its own."""
 
     def __init__(
-        self, space: Space, settings: Settings, pool: Pool, x: Array, radius: float, units: Array
+        self,
+        space: Space,
+        settings: Settings,
+        pool: DrawPool,
+        x: Array,
+        radius: float,
+        units: Array,
     ) -> None:
         self._space, self._settings, self._pool, self._units = space, settings, pool, units
         self.region = Region(space, x.copy(), radius, units, np.arange(space.dim))

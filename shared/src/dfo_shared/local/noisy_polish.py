@@ -6,8 +6,8 @@ import numpy as np
 
 from dfo_shared.archive import Point
 from dfo_shared.arrays import Array
-from dfo_shared.local.descent import Ending
-from dfo_shared.local.draws import Pool
+from dfo_shared.local.descent import Termination
+from dfo_shared.local.draws import DrawPool
 from dfo_shared.local.noise import NoisyDescent
 from dfo_shared.local.polish import Minimum
 from dfo_shared.local.settings import Settings, start_units, units_near
@@ -30,7 +30,7 @@ _DIP_RADIUS = 0.05
 class NoisyPolisher:
     """Stands in for the polish. Its minima are estimates, and `refine` improves them."""
 
-    def __init__(self, space: Space, settings: Settings, pool: Pool) -> None:
+    def __init__(self, space: Space, settings: Settings, pool: DrawPool) -> None:
         self._space, self._settings, self._pool = space, settings, pool
         self._descents: list[NoisyDescent] = []
         self._busy: list[NoisyDescent] = []
@@ -129,7 +129,7 @@ class NoisyPolisher:
 class NoisySearch:
     """A local method under noise: one descent, which ends only where the noise is slight."""
 
-    def __init__(self, space: Space, settings: Settings, pool: Pool, radius: float) -> None:
+    def __init__(self, space: Space, settings: Settings, pool: DrawPool, radius: float) -> None:
         self._space, self._settings, self._pool = space, settings, pool
         self._radius = max(radius, settings.tol or 0)
         self._descent: NoisyDescent | None = None
@@ -150,7 +150,7 @@ class NoisySearch:
             yield from descent.round()
             if has_run_away(descent.region.centre, start, units):
                 return RUN_AWAY
-        return Stop(Ending.SHRUNK.value)
+        return Stop(Termination.SHRUNK.value)
 
     def spare(self) -> Steps[None] | None:
         return None if self._descent is None else self._descent.assist()

@@ -105,7 +105,7 @@ class Polisher:
         descent = self._begin(row, radius)
         if not (yield from self._follow(descent)):
             return self._minimum(descent.centre)
-        return self._record(descent.centre, descent.ending is not None)
+        return self._record(descent.centre, descent.termination is not None)
 
     def finish(self) -> Steps[None]:
         """Measure a fit's Jacobian at the best point, unless a descent is still at work there."""
@@ -139,7 +139,7 @@ class Polisher:
         try:
             yield from descent.span()
             trail: deque[Array] = deque(maxlen=descent.region.dim // 2 + _TRAIL)
-            while descent.ending is None:
+            while descent.termination is None:
                 plan = descent.plan()
                 if self._heads_for_known(descent, plan):
                     return False

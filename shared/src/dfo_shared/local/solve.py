@@ -7,7 +7,7 @@ import numpy as np
 from dfo_shared.archive import Point
 from dfo_shared.arrays import Array
 from dfo_shared.local.descent import Descent
-from dfo_shared.local.kinks import Bundle, Outcome
+from dfo_shared.local.kinks import Bundle, KinkVerdict
 from dfo_shared.local.lattice import Lattice
 from dfo_shared.local.sensitivity import Sensitivity, continuous_variables
 from dfo_shared.local.settings import Settings, start_units
@@ -68,7 +68,7 @@ class LocalSearch:
 
     def spare(self) -> Steps[None] | None:
         descent = self._descent
-        return descent.assist() if descent is not None and descent.ending is None else None
+        return descent.assist() if descent is not None and descent.termination is None else None
 
     def _walk(self) -> Steps[Stop]:
         """With integer variables: converge in each cell that the lattice's steps lead to."""
@@ -104,7 +104,7 @@ class LocalSearch:
                 strict=strict,
             )
             yield from descent.span()
-            while descent.ending is None:
+            while descent.termination is None:
                 yield from descent.step(descent.plan())
                 if has_run_away(descent.region.centre, before.x, self._units):
                     return RUN_AWAY
@@ -116,10 +116,10 @@ class LocalSearch:
                 break
             is_restart = True
         if best.violation or descent.met_failures or not descent.suspects_kink:
-            return Stop(descent.ending.value)
+            return Stop(descent.termination.value)
         bundle = Bundle(self._space, row, self._units, self._free)
         outcome = yield from bundle.descend(self._settings.tol)
-        return Stop(outcome.value, outcome is not Outcome.UNKNOWN)
+        return Stop(outcome.value, outcome is not KinkVerdict.UNKNOWN)
 
     def _is_flat(self, first: int) -> bool:
         """Whether all points from row `first` on rank as the best one does, but for rounding."""

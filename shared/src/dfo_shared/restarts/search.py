@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dfo_shared.arrays import Array, Indices
-from dfo_shared.local.draws import Pool
+from dfo_shared.local.draws import DrawPool
 from dfo_shared.local.noisy_polish import NoisyPolisher
 from dfo_shared.local.polish import Descents, Minimum, Polisher
 from dfo_shared.local.quasi_newton import suits_quasi_newton
@@ -46,7 +46,7 @@ class Restarts:
                 " is off, but only the polish follows constraints, integer variables and noise",
             )
         if options._stochastic:
-            self._noisy = NoisyPolisher(space, Settings(options.tol), Pool(space, options))
+            self._noisy = NoisyPolisher(space, Settings(options.tol), DrawPool(space, options))
         self._polisher = Polisher(space, options.tol)
         self.descents: Descents = self._noisy or unpolished or self._polisher
         self._under_way = 0

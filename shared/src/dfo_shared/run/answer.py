@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 
-from dfo_shared.journal.events import Entry, Event, Restart
+from dfo_shared.journal.events import Entry, Event, FreshStart
 from dfo_shared.problem.covariance import (
     OTHER_LOSS,
     PAPER_MODE,
@@ -33,7 +33,7 @@ class Estimator:
         self._lapses_at = count = 0
         for event in events:
             count += isinstance(event, Entry)
-            if isinstance(event, Restart):
+            if isinstance(event, FreshStart):
                 self._held, self._lapses_at = event.estimate, _LAPSE * count
 
     def __call__(self) -> Estimated | None:

@@ -13,8 +13,8 @@ from dfo_shared.journal.events import (
     Ask,
     Entry,
     Event,
+    FreshStart,
     NoPoint,
-    Restart,
     is_complete,
     standing_entries,
 )
@@ -89,7 +89,7 @@ class Driver:
         state = None if retry else replayed(self.setup, self.events)
         if state is not None:
             return state
-        self._recorder.restart(Restart(retry, earlier.estimate))
+        self._recorder.restart(FreshStart(retry, earlier.estimate))
         if not retry and earlier.ending is not None and is_complete(self.events):
             self._final_errors = len(self.events), earlier.errors
             # A method that has ended by its own rule is not made to pay for doing so again.

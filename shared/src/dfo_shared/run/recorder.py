@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dfo_shared.journal.events import Event, Restart
+from dfo_shared.journal.events import Event, FreshStart
 from dfo_shared.journal.fields import Fields, as_line
 from dfo_shared.journal.file import Journal
 from dfo_shared.journal.format import ending_line, estimate_fields, event_line
@@ -18,7 +18,7 @@ class Recorder:
         self._unwritten: list[Event] = []
         self._estimate: Fields = {}
 
-    def restart(self, restart: Restart) -> None:
+    def restart(self, restart: FreshStart) -> None:
         """It is written only with the next line, so that a finished run's file stays as it is."""
         self.events.append(restart)
         self._unwritten.append(restart)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dfo_shared.arrays import Array
-from dfo_shared.journal.events import Ask, Entry, Event, NoPoint, Restart
+from dfo_shared.journal.events import Ask, Entry, Event, FreshStart, NoPoint
 from dfo_shared.run.identity import copy_of
 from dfo_shared.run.setup import Setup
 from dfo_shared.run.state import State
@@ -19,7 +19,7 @@ _DRIFT = 1e-6
 
 def replayed(setup: Setup, events: Sequence[Event]) -> State | None:
     """The state after `events`. None if the method goes another way, as on another machine."""
-    restarts = (index + 1 for index, event in enumerate(events) if isinstance(event, Restart))
+    restarts = (index + 1 for index, event in enumerate(events) if isinstance(event, FreshStart))
     first = max(restarts, default=0)
     state = restarted(setup, events[:first])
     return state if all(_follows(state, event) for event in events[first:]) else None

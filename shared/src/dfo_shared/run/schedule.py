@@ -9,7 +9,7 @@ import numpy as np
 from dfo_shared.arrays import Array
 from dfo_shared.method import Search, Steps
 from dfo_shared.problem.result import Ending, Status
-from dfo_shared.run.lattice import Lattice
+from dfo_shared.run.integer_points import IntegerPoints
 from dfo_shared.run.ledger import Ledger
 from dfo_shared.run.trials import Trial, Trials
 
@@ -52,7 +52,7 @@ class Schedule:
         search: Search,
         trials: Trials,
         ledger: Ledger,
-        lattice: Lattice | None,
+        lattice: IntegerPoints | None,
         start: Array | None,
         first: Sequence[Trial] = (),
     ) -> None:

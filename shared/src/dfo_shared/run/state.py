@@ -9,7 +9,7 @@ from dfo_shared.journal.events import (
     Ask,
     Entry,
     Event,
-    Restart,
+    FreshStart,
     open_asks,
     points_to_retry,
     standing_entries,
@@ -18,7 +18,7 @@ from dfo_shared.method import Search, Space, Steps, Stop
 from dfo_shared.problem.goal import Record
 from dfo_shared.problem.result import Ending
 from dfo_shared.run.filling import filling_point
-from dfo_shared.run.lattice import Lattice
+from dfo_shared.run.integer_points import IntegerPoints
 from dfo_shared.run.ledger import Ledger
 from dfo_shared.run.numerics import solver_numerics
 from dfo_shared.run.schedule import Schedule
@@ -60,7 +60,7 @@ class State:
                 if self.space.dim
                 else Search(_only_point())
             )
-        self._lattice = None if self._noisy else Lattice.of(setup.box, setup.admissible)
+        self._lattice = None if self._noisy else IntegerPoints.of(setup.box, setup.admissible)
         first = [self._trial_at(x) for x in points_to_retry(earlier)]
         start = None if self._noisy and entries else self.space.x0
         self._schedule = Schedule(
@@ -193,7 +193,7 @@ def _space_of(setup: Setup, ledger: Ledger, start: Array | None) -> Space:
 def _start_of(setup: Setup, ledger: Ledger, earlier: Sequence[Event]) -> Array | None:
     """After a restart, a local method goes on from the answer that it had."""
     restart = earlier[-1] if earlier else None
-    if not (setup.method.local and isinstance(restart, Restart)):
+    if not (setup.method.local and isinstance(restart, FreshStart)):
         return setup.box.x0
     best = ledger.best if restart.estimate is None else restart.estimate.record
     if best is None or best.outcome.error is not None or not setup.box.agrees(best.x):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 
-class Entry(NamedTuple):
+class ProcessEntry(NamedTuple):
     """The ids of a process's parent, group and session."""
 
     parent: int
@@ -14,18 +14,18 @@ class Entry(NamedTuple):
     session: int
 
 
-def process_table() -> dict[int, Entry]:
+def process_table() -> dict[int, ProcessEntry]:
     """By process id. A zombie is not running."""
     table = {}
     for path in Path("/proc").glob("[0-9]*"):
         with suppress(OSError, ValueError):
             state, *ids = (path / "stat").read_bytes().rpartition(b")")[2].split()[:4]
             if state != b"Z":
-                table[int(path.name)] = Entry(*map(int, ids))
+                table[int(path.name)] = ProcessEntry(*map(int, ids))
     return table
 
 
-def descendants_of(ancestors: Collection[int], table: Mapping[int, Entry]) -> set[int]:
+def descendants_of(ancestors: Collection[int], table: Mapping[int, ProcessEntry]) -> set[int]:
     """Their children, the children of those, and so on."""
     found, latest = set[int](), set(ancestors)
     while latest := {pid for pid, entry in table.items() if entry.parent in latest} - found:

@@ -35,7 +35,7 @@ _ABSOLUTE_FOLDER = re.compile(r"^([\w-]+=)?(?:[A-Za-z]:)?[/\\][^{}]*[/\\](?=[^/\
 
 
 @dataclass(frozen=True)
-class Plan:
+class Job:
     setup: Setup
     task: Task
     variables: Sequence[Variable]
@@ -44,7 +44,7 @@ class Plan:
     measurements: Measurements | None = None
 
 
-def read_plan(method: Method[Any], given: Namespace, console: Console) -> Plan:
+def read_job(method: Method[Any], given: Namespace, console: Console) -> Job:
     if given.problem:
         return _built_in(method, given, console)
     variables = read_variables(given.var)
@@ -63,7 +63,7 @@ def read_plan(method: Method[Any], given: Namespace, console: Console) -> Plan:
     )
     if not given.command:
         function = read_function(given, variables, setup.read, measurements)
-        return Plan(setup, function, variables, quantity, measurements)
+        return Job(setup, function, variables, quantity, measurements)
     root = Path(os.path.abspath(given.work_dir or f"{method.name}-work"))
     workspace = Workspace(root, " ".join(setup.program))
     reading = read_reading(given, setup.read, measurements)
@@ -71,10 +71,10 @@ def read_plan(method: Method[Any], given: Namespace, console: Console) -> Plan:
     # So that two points that round alike are paid for once.
     if any(program.writer.fields.values()):
         setup = dataclasses.replace(setup, rounding=program.writer.as_written)
-    return Plan(setup, program, variables, quantity, measurements)
+    return Job(setup, program, variables, quantity, measurements)
 
 
-def _built_in(method: Method[Any], given: Namespace, console: Console) -> Plan:
+def _built_in(method: Method[Any], given: Namespace, console: Console) -> Job:
     problem = PROBLEMS[given.problem]
     names = problem.variables or [f"x{index + 1}" for index in range(len(problem.bounds))]
     rows = zip(names, problem.bounds, strict=True)
@@ -92,7 +92,7 @@ def _built_in(method: Method[Any], given: Namespace, console: Console) -> Plan:
         program=fit_words(given.loss, fit is not None),
     )
     quantity = quantity_of(given.loss, True) if given.loss else problem.value
-    return Plan(setup, Objective(fit or problem.fun, (), setup.read), variables, quantity)
+    return Job(setup, Objective(fit or problem.fun, (), setup.read), variables, quantity)
 
 
 def _holds_sums(path: str | None) -> bool:

@@ -13,7 +13,7 @@ from dfo_shared.problem.box import Box
 MAX_POINTS = 100_000
 
 
-class Lattice:
+class IntegerPoints:
     """The admissible points that `is_taken` does not hold, in unit coordinates."""
 
     def __init__(self, box: Box, admissible: AdmissibleSet) -> None:
