@@ -27,6 +27,8 @@ _FUNNEL_SHARES = (0.05, 1.5)
 _REFINE = 3.0
 # Workers for each restart under way, and for the best descent, per coefficient of a linear model.
 _PER_RESTART, _PER_LEADER = 1.0, 1.0
+# A random first point keeps this far from the faces, where a sample speaks for little volume.
+_INSET = 0.15
 
 
 class Restarts:
@@ -148,4 +150,4 @@ def needs_polish(space: Space, options: GlobalOptions) -> bool:
 
 def _scatter(space: Space) -> Steps[None]:
     """One point, while nothing is known."""
-    yield space.rng.uniform(0.15, 0.85, (1, space.dim))
+    yield space.rng.uniform(_INSET, 1 - _INSET, (1, space.dim))
