@@ -35,9 +35,9 @@ _SUPPORT_PER_STEP = 3
 _MAX_SETBACKS = 3
 # Evaluations without a new best value, per variable, that end a turn of Algorithm 2.
 _PATIENCE, _RUGGED_PATIENCE = 1, 6
-# Algorithm 2's shares of the evaluations, without ripples and with them; and the same where
-# residuals or constraints are modelled.
-_SHARES, _SHARES_ON_COLUMNS = (0.4, 1.5), (1.5, 1.5)
+# Algorithm 2's shares of the evaluations, without ripples and with them. It gets more where
+# residuals or constraints are modelled, and where integers make the problem itself a grid.
+_SHARES, _SHARES_ON_COLUMNS, _SHARES_ON_INTEGERS = (0.4, 1.5), (1.5, 1.5), (1.5, 3.0)
 _SMALLEST_RADIUS, _MODEL_RADIUS = 0.02, 0.1
 # A minimum of the splines this near a known point says nothing new.
 _TOO_NEAR = 0.015
@@ -69,6 +69,8 @@ class DefaultSearch:
         if not self.options.polish:
             return Search(self._unpolished(), self._spare, surrogate)
         shares = _SHARES_ON_COLUMNS if space.has_columns else _SHARES
+        if space.admissible is not None and space.admissible.whole.any():
+            shares = _SHARES_ON_INTEGERS
         own = [far_restart(self._scout, space.dim), Restart(self._explore, *shares, is_near=True)]
         return self.restarts.search(self._begin(), own, surrogate, self._has_room)
 
