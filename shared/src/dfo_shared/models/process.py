@@ -23,6 +23,9 @@ _MEAN = 3.0
 _FAR, _FAR_POWER = 8.0, 6
 # No noise is taken to be below this share of the spread of the values.
 _LEAST_NOISE = 1e-7
+# The deviance that a shorter length must save, for each unit of its logarithm. One that wins by
+# chance flattens the bottom of the bowl, and the minimum then wanders.
+_LONG_PREFERRED = 6.0
 
 
 class Draws(NamedTuple):
@@ -82,6 +85,7 @@ def regress(draws: Draws, lengths: Sequence[float]) -> Posterior:
     offsets, means, counts, _, _ = draws
     fits = [_regress(draws, length) for length in lengths]
     costs, *parts = (np.array(part) for part in zip(*fits, strict=True))
+    costs -= _LONG_PREFERRED * np.log(lengths)[:, None]
     choice, columns = costs.argmin(axis=0), np.arange(means.shape[1])
     weights, deviations, errors = (part[choice, columns] for part in parts)
     levels = means[0] + _MEAN * weights.sum(axis=1)
