@@ -26,6 +26,17 @@ _SHORT_STEP = 0.5
 _FLOOR_GROWTH = 1.5
 # Values from farther than this many radii would bury those nearby in their rounding.
 _FAR = 100.0
+# Within this many radii, newer points are preferred to nearer ones. It is just past 2 for rounding.
+_INSIDE = 2.01
+# A point about the trial point is reversed only if a limit leaves it less than this share of the
+# room on the opposite side.
+_LEAST_SCATTER = 0.1
+# The process takes at least twice a quadratic's coefficients, but that need stops at this many
+# points, or this many for each variable.
+_ENOUGH, _ENOUGH_PER_VARIABLE = 120, 4
+# It takes at most this many points, or this many for each variable; and never more than
+# `_MOST_SPARE` beyond `_ENOUGH_PER_VARIABLE` for each.
+_MOST, _MOST_PER_VARIABLE, _MOST_SPARE = 100, 12, 200
 
 
 def snowpac(
@@ -66,7 +77,7 @@ def snowpac(
             merit = merit.priced(model.values, expected, step.multipliers)
         gain = merit(model.values) - merit(expected)
         spare = max(1, space.batch_size // samples.repeats - 1)
-        around = step.vector + region.scatter(spare, least=0.1)
+        around = step.vector + region.scatter(spare, least=_LEAST_SCATTER)
         rows = yield from samples.evaluate(region.points_at(np.vstack([step.vector, around])))
         nodes.add(rows)
 
@@ -91,25 +102,32 @@ def snowpac(
 
 
 def noise_floor(posterior: Correction, repeats: int) -> float:
-    """Δ ≥ λ √ε with λ = √2: in a smaller region, the noise ε would swamp the model's own error."""
+    """The least radius, λ √ε with λ = √2, where ε is the largest standard error of a point's mean.
+
+    In a smaller region, the noise would swamp the model's own error.
+    """
     return float(np.sqrt(2 * (posterior.deviations / np.sqrt(repeats)).max()))
 
 
 def _window(dim: int, near: int) -> int:
-    """How many points the process is fitted to, when `near` of them are not far away."""
-    fewest = min((dim + 1) * (dim + 2), max(120, 4 * dim))
-    most = min(max(100, 12 * dim), 4 * dim + 200)
+    """How many points the process is fitted to, when `near` lie within `_FAR` radii."""
+    fewest = min((dim + 1) * (dim + 2), max(_ENOUGH, _ENOUGH_PER_VARIABLE * dim))
+    most = min(max(_MOST, _MOST_PER_VARIABLE * dim), _ENOUGH_PER_VARIABLE * dim + _MOST_SPARE)
     return min(max(near, fewest), most)
 
 
 def _correct(
     region: TrustBall, samples: NoisySamples, also: int | None = None
 ) -> Steps[Correction]:
-    """Correct the centre, the newest points within two radii, and then the nearest beyond."""
+    """Fit the process, and move the values in `samples` towards its means.
+
+    Its nodes are the centre, the row `also`, the newest points within two radii, and then the
+    nearest beyond. The centre is repeated first if an unknown noise needs more draws.
+    """
     if not samples.good[region.centre]:
         region.centre = samples.best()
     steps = region.steps_to(samples.points)
-    distances = np.maximum(np.linalg.norm(steps, axis=1), 2.01)
+    distances = np.maximum(np.linalg.norm(steps, axis=1), _INSIDE)
     distances[region.centre if also is None else also] = 1.0
     distances[region.centre] = 0.0
     rows = np.flatnonzero(samples.good)
@@ -127,7 +145,7 @@ def _correct(
 
 
 def _announce(region: TrustBall, samples: NoisySamples) -> None:
-    """The result so far: the centre, or while that seems infeasible, the best point near it."""
+    """Set `samples.estimate`: the centre, or if that seems infeasible, the best trusted point."""
     best = region.centre
     if not samples.is_feasible(best):
         best = samples.best(np.flatnonzero(samples.trusted))

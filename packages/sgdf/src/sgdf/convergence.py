@@ -18,11 +18,25 @@ from dfo_shared.models.values import usable
 from sgdf.curvature import MAX_REACH, Quadratic, Star
 from sgdf.line_search import lowest
 
+# The rounding error of a value, as a share of it.
 _ROUNDING = 2e-15
+# A step is poor if it gains less than this share of what its slope predicts.
+_POOR_GAIN = 0.05
+# On ripples, the sum of the curvatures grows past this multiple of the least so far.
+_RIPPLED = 3
+# The reach is divided by these when every node fails, and when a node beats the step.
+_ALL_FAILED, _NODE_WON = 4, 2
+# After a gain, the reach is this share of the step's length, or of itself if that is longer, and
+# grows by at most this factor.
+_OF_STEP, _MOST_GROWTH = 0.3, 2
+# The share of the reach that is kept after a step with no gain, and when the model predicted none.
+_AFTER_LOSS, _AFTER_STATIONARY = 0.4, 0.01
+# A basin is hopeless once a step's gain, found or predicted, is below this share of its lag.
+_HOPE = 0.03
 
 
 class Convergence:
-    """Stands in for the polish."""
+    """Local descents by level-1 rules, with the interface of `Polisher`."""
 
     def __init__(self, space: Space, tol: float) -> None:
         self._space, self._tol = space, tol
@@ -32,7 +46,10 @@ class Convergence:
         return self._space.archive.best()
 
     def descend(self, start: Array, reach: float, *, fussy: bool = False) -> Steps[Minimum]:
-        """Descend with nodes `reach` away at first. If `fussy`, ripples end it with no minimum."""
+        """Descend from `start` in the unit cube, with the first nodes `reach` away.
+
+        If `fussy`, it gives up on ripples: it returns the start, and adds nothing to `minima`.
+        """
         point = yield from evaluate(start)
         bottom = yield from _converge(self._space, point, reach, self._tol, fussy)
         if bottom is None:
@@ -42,6 +59,7 @@ class Convergence:
 
 
 def _converge(space: Space, x: Point, reach: float, tol: float, fussy: bool) -> Steps[Point | None]:
+    """The point where the descent from `x` ends; None if it is `fussy` and meets ripples."""
     model: Quadratic | None = None
     ceiling, least_bend = x.value, math.inf
     while reach >= tol and math.isfinite(x.value):
@@ -53,7 +71,7 @@ def _converge(space: Space, x: Point, reach: float, tol: float, fussy: bool) -> 
         node, rises = Point.best_of(star.nodes, values), values - x.value
         noise = _ROUNDING * abs(x.value)
         if math.isinf(node.value):
-            reach /= 4
+            reach /= _ALL_FAILED
             continue
         if np.nanmax(np.abs(rises)) <= noise:
             break
@@ -69,18 +87,19 @@ def _converge(space: Space, x: Point, reach: float, tol: float, fussy: bool) -> 
 
         # Ripples show as a poor step, with a curvature that is negative or grows as boxes shrink.
         least_bend = min(least_bend, np.abs(model.curvatures).sum())
-        is_poor = gain < -0.05 * slope or node.value < z.value
-        if fussy and is_poor and not 0 <= model.curvatures.sum() <= 3 * least_bend:
+        is_poor = gain < -_POOR_GAIN * slope or node.value < z.value
+        if fussy and is_poor and not 0 <= model.curvatures.sum() <= _RIPPLED * least_bend:
             return None
 
         if node.value < z.value:
-            reach /= 2
+            reach /= _NODE_WON
         elif gain > 0:  # The radius follows the length of the step.
-            reach = min(0.3 * max(reach, model.length_of(z.x - x.x)), 2 * reach, MAX_REACH)
+            wanted = _OF_STEP * max(reach, model.length_of(z.x - x.x))
+            reach = min(wanted, _MOST_GROWTH * reach, MAX_REACH)
         else:
-            reach *= 0.4 if -slope > noise else 0.01
+            reach *= _AFTER_LOSS if -slope > noise else _AFTER_STATIONARY
         x = lowest(z, node)
         gap = x.value - space.archive.best().value
-        if model.curvatures.min() >= 0 and max(-slope, gain) < 0.03 * gap:
+        if model.curvatures.min() >= 0 and max(-slope, gain) < _HOPE * gap:
             break  # This basin will not reach the best value.
     return x

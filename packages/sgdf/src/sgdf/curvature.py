@@ -7,8 +7,18 @@ from numpy.typing import NDArray
 
 from dfo_shared.arrays import Array
 
-MAX_REACH = 0.3
-_MAX_CONDITION = 1e14
+# The longest and the shortest distance of a node from the centre, in the unit cube.
+MAX_REACH, _MIN_REACH = 0.3, 1e-14
+# A variable is at a bound, or a node has no room, within this share of the wanted distance.
+_AT_BOUND = 0.1
+# A Hessian's eigenvalues are at least the largest over the first number, and at least the second.
+_MAX_CONDITION, _LEAST_EIGENVALUE = 1e14, 1e-100
+# The first Hessian's diagonal is at least this share of its largest entry.
+_FIRST_FLOOR = 1e-9
+# BFGS skips a step whose cosine with the change of the gradient is below this.
+_LEAST_COSINE = 1e-8
+# One rule changes the curvature along an edge by a factor within these.
+_CURVATURE_CHANGE = (1e-2, 1e2)
 
 
 class Star(NamedTuple):
@@ -20,13 +30,14 @@ class Star(NamedTuple):
     near: Array
     far: Array
     nodes: Array
+    """Shape (2 dim, dim), in the unit cube: each edge's near node, then its far one."""
 
     @classmethod
     def around(cls, x: Array, reach: float, hessian: Array | None) -> Self:
         """The rule along the Hessian's eigenvectors, long where the function is flat."""
         edges, lengths = np.eye(len(x)), np.full(len(x), reach)
         # A variable at a bound keeps its own edge: a turned one would leave the cube at both ends.
-        free = np.minimum(x, 1 - x) > 0.1 * reach
+        free = np.minimum(x, 1 - x) > _AT_BOUND * reach
         if hessian is not None and free.any():
             eigenvalues, eigenvectors = _spectrum(hessian, free)
             edges[np.ix_(free, free)] = eigenvectors.T
@@ -35,15 +46,20 @@ class Star(NamedTuple):
         # How far each edge goes, forward and back, before it leaves the cube.
         ahead = 1 / np.fmax.reduce(np.fmax(edges / (1 - x), -edges / x), axis=1)
         behind = 1 / np.fmax.reduce(np.fmax(-edges / (1 - x), edges / x), axis=1)
-        far = np.minimum(np.clip(lengths, 1e-14, MAX_REACH), np.maximum(ahead, behind))
+        far = np.minimum(np.clip(lengths, _MIN_REACH, MAX_REACH), np.maximum(ahead, behind))
         room = np.minimum(far, np.minimum(ahead, behind))
-        near = np.where(room > 0.1 * far, -room, far / 2)  # With no room, both go on one side.
+        # With no room, both nodes go on one side.
+        near = np.where(room > _AT_BOUND * far, -room, far / 2)
         pairs = np.where(ahead >= behind, 1, -1) * np.array([near, far])
         nodes = x + (pairs.T[:, :, None] * edges[:, None]).reshape(-1, len(x))
         return cls(x, edges, pairs[0], pairs[1], np.clip(nodes, 0, 1))
 
     def moments(self, rises: Array, expected: Array) -> tuple[Array, Array]:
-        """The gradient, and each edge's curvature; the `expected` one where a node failed."""
+        """The gradient by the variables, and the curvature along each edge; both shape (dim,).
+
+        `rises` are the nodes' values less the centre's. An edge with a failed node gets its
+        `expected` curvature.
+        """
         near, far = rises[::2] / self.near, rises[1::2] / self.far
         curvatures = 2 * (far - near) / (self.far - self.near)
         curvatures = np.where(np.isnan(curvatures), expected, curvatures)
@@ -61,32 +77,32 @@ class Quadratic(NamedTuple):
     hessian: Array
     unit: float
     curvatures: Array
-    """What the last rule measured along its edges."""
+    """The second derivative along each edge of the last rule, in `unit`s, shape (dim,)."""
 
     @classmethod
     def first(cls, star: Star, rises: Array) -> Self:
-        """From a rule along the axes, and its nodes' values less the centre's."""
+        """A diagonal model, from a rule along the axes and its nodes' values less the centre's."""
         unit = float(np.nanmax(np.abs(rises)))
         gradient, curvatures = star.moments(rises / unit, np.zeros(len(star.centre)))
         diagonal = np.maximum(np.abs(curvatures), np.abs(gradient))
-        hessian = np.diag(np.maximum(diagonal, 1e-9 * diagonal.max()))
+        hessian = np.diag(np.maximum(diagonal, _FIRST_FLOOR * diagonal.max()))
         return cls(star.centre, gradient, hessian, unit, curvatures)
 
     def updated(self, star: Star, rises: Array) -> "Quadratic":
-        """Agree with the change of the gradient (BFGS), and then with each edge's curvature."""
+        """The model at the star's centre: a BFGS update, rescaled to each edge's curvature."""
         edges, hessian = star.edges, self.hessian
         gradient, curvatures = star.moments(rises / self.unit, np.sum(edges @ hessian * edges, 1))
         step, change = star.centre - self.x, gradient - self.gradient
         image = hessian @ step
         if (
-            step @ change > 1e-8 * np.linalg.norm(step) * np.linalg.norm(change)
+            step @ change > _LEAST_COSINE * np.linalg.norm(step) * np.linalg.norm(change)
             and step @ image > 0
         ):
             hessian = hessian + np.outer(change, change / (step @ change))
             hessian -= np.outer(image, image / (step @ image))
         turned = edges @ hessian @ edges.T
         ratios = np.where(curvatures > 0, curvatures / turned.diagonal(), 1.0)
-        factors = np.sqrt(np.clip(ratios, 1e-2, 1e2))
+        factors = np.sqrt(np.clip(ratios, *_CURVATURE_CHANGE))
         hessian = edges.T @ (turned * np.outer(factors, factors)) @ edges
         return Quadratic(star.centre, gradient, hessian, self.unit, curvatures)
 
@@ -101,7 +117,7 @@ class Quadratic(NamedTuple):
         return step, float(gradient @ step) * self.unit
 
     def length_of(self, step: Array) -> float:
-        """The reach of the box whose level set `step` ends on."""
+        """The length of `step` in the Hessian's norm, scaled so that volumes are unchanged."""
         mean_curvature = np.exp(np.linalg.slogdet(self.hessian)[1] / len(step))
         return float(np.sqrt(abs(step @ self.hessian @ step) / mean_curvature))
 
@@ -109,5 +125,5 @@ class Quadratic(NamedTuple):
 def _spectrum(hessian: Array, free: NDArray[np.bool_]) -> tuple[Array, Array]:
     """The eigenvalues, kept positive against rounding, and eigenvectors in the `free` variables."""
     eigenvalues, eigenvectors = np.linalg.eigh(hessian[np.ix_(free, free)])
-    floor = max(eigenvalues[-1] / _MAX_CONDITION, 1e-100)
+    floor = max(eigenvalues[-1] / _MAX_CONDITION, _LEAST_EIGENVALUE)
     return np.maximum(eigenvalues, floor), eigenvectors

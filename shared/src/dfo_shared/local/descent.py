@@ -25,6 +25,8 @@ _log = logging.getLogger("dfo_shared.local")
 
 # Shares of the merit: a smaller gain is rounding, and a larger one should show in the value.
 _ROUNDING, _VISIBLE = 1e-14, 1e-11
+# This share of a sum of n squares moves no parameter by more than 1e-5 √n standard errors.
+_IMMATERIAL = 1e-10
 # A step this short, in radii, with a ratio this near to 1, shows a model that can be believed.
 _SHORT, _TRUE_RATIO = 0.1, 0.5
 # A stationary model is believed within this many shortest steps; and within the second, if the one
@@ -117,7 +119,9 @@ class Descent:
             region.free
         ]
         is_short = bool((np.abs(plan.trial - region.centre)[region.free] < shortest).all())
-        futile = not plan.gain > _ROUNDING * abs(plan.merit) or is_short
+        is_squares = self.space.is_fit and self.space.loss is None
+        least = _IMMATERIAL if is_squares else _ROUNDING
+        futile = not plan.gain > least * abs(plan.merit) or is_short
         if not (plan.problem.is_feasible or plan.move.is_restoring):
             futile = not plan.gain > 0  # However short, the step that restores feasibility counts.
         misled = self._last in (Verdict.POOR, Verdict.POOR_GEOMETRY)
@@ -150,9 +154,8 @@ class Descent:
     @property
     def suspects_kink(self) -> bool:
         """Whether its models disagreed with the function to the end."""
-        return (
-            self.termination in (Termination.SHRUNK, Termination.NOISE) or self.progress.has_misled
-        )
+        is_stuck = self.termination in (Termination.SHRUNK, Termination.NOISE)
+        return is_stuck or self.progress.has_misled or self.progress.misled_close_by
 
     def _confirm(self, steps: float) -> None:
         """A model from distant points can be stationary by chance: look again from close by.

@@ -24,6 +24,7 @@ _FAR, _LEAST = 30.0, 3
 
 
 def mean_of(draws: Array) -> tuple[Array, Array]:
+    """Each column's mean and sum of squared deviations, from draws of shape (n, columns)."""
     # Measured from the first draw, a column without noise stays exact.
     mean = draws[0] + (draws - draws[0]).mean(axis=0)
     return mean, ((draws - mean) ** 2).sum(axis=0)
@@ -64,9 +65,10 @@ class DrawPool:
         return unknown or self._options.noise is None
 
     def lowest(self, level: float, deviation: float) -> Iterator[tuple[Array, int, float]]:
-        """Feasible points below `level`, with their draws and by how many standard errors.
+        """Each feasible point whose mean is below `level`: (point, number of draws, surprise).
 
-        The most surprising comes first.
+        The surprise is how far below, in standard errors, if one draw has the standard deviation
+        `deviation`. The largest comes first.
         """
         self._refresh()
         archive = self._space.archive
@@ -79,7 +81,7 @@ class DrawPool:
             yield archive.points[row], count, surprise
 
     def around(self, region: Region, capacity: int) -> Window | None:
-        """None if no point nearby can be modelled."""
+        """Up to `capacity` points nearest the region, as offsets; None if none can be modelled."""
         archive = self._space.archive
         self._refresh()
         offsets = region.offsets(archive.points[[rows[0] for rows in self._groups]])
@@ -106,6 +108,7 @@ class DrawPool:
         )
 
     def _with_residuals(self, draws: Draws, groups: Indices) -> Draws:
+        """The draws with a column for each residual in place of the objective's."""
         residuals = self._space.archive.residuals
         each = (residuals[self._groups[group]] for group in groups)
         means, squares = zip(*(mean_of(r[~np.isnan(r[:, 0])]) for r in each), strict=True)
@@ -116,6 +119,7 @@ class DrawPool:
         )
 
     def _refresh(self) -> None:
+        """File the archive's new rows by point, and estimate those points anew."""
         archive, changed = self._space.archive, set()
         for row in range(self._filed, len(archive)):
             group = self._group_of.setdefault(archive.points[row].tobytes(), len(self._groups))
@@ -130,6 +134,7 @@ class DrawPool:
                 self._estimates[group] = *self._statistic(levels), len(levels)
 
     def _constraint_noise(self, count: int) -> Array:
+        """The given deviation of each of `count` constraints; NaN where it is unknown."""
         given = self._options.constraint_noise
         if isinstance(given, tuple) and len(given) != count:
             raise ArgumentError(

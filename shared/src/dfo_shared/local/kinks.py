@@ -16,18 +16,22 @@ from dfo_shared.local.rules import GOOD_RATIO, POOR_RATIO
 from dfo_shared.method import Space, Steps
 
 # Radii, in the variables' units.
-_FIRST_RADIUS, _LAST_RADIUS = 1e-2, 1e-7
+_FIRST_RADIUS, _LAST_RADIUS, _LARGEST_RADIUS = 1e-2, 1e-7, 1e3
+# The radius's factors after a good step and a poor one. It is at most the last times the step.
 _EXPAND, _SHRINK, _OVER_STEP = 3.0, 0.8, 10.0
-# In radii: a point is moved off the crease at random, by far more than its differences' step.
-_JITTER, _DIFFERENCE, _LEAST_DIFFERENCE = 1e-3, 1e-5, 1e-11
-# In radii: how far inside an inequality a step aims.
-_MARGIN = 3e-3
+# A point is moved off the crease at random: by up to this many radii, and at least this far.
+_JITTER, _LEAST_JITTER = 1e-3, 1e-9
+# In jitters: the step of the differences, and how far inside an inequality a step aims.
+_DIFFERENCE, _MARGIN = 1e-2, 3.0
+# Until that margin leaves this share of a step's gain, the jitter is divided by this.
+_KEPT_GAIN, _FINER = 0.5, 10.0
 # The price of a breach, where every column has slopes of about 1.
 _PRICE = 100.0
 # No way down is left if the planes promise less than this slope, or this fall.
 _FLAT, _NEGLIGIBLE = 1e-5, 1e-8
 # A first slope this many times the steepest secant to the other points is noise.
 _NOISE = 100.0
+# How often a plane is tried when evaluations fail.
 _ATTEMPTS = 5
 
 
@@ -49,39 +53,59 @@ class Bundle:
         self._scales = np.ones(1)
 
     def descend(self, tol: float | None) -> Steps[KinkVerdict]:
-        last = max(tol or 0, _LAST_RADIUS)
+        """Step from the start until no way down is left, or the radius is below `tol`."""
         if (yield from self._add_plane(np.zeros(len(self._free)), _JITTER * self._radius)) is None:
             return KinkVerdict.UNKNOWN
-        slopes = self._planes[0][2]
-        self._scales = np.abs(slopes).sum(axis=1)
-        if not self._scales[0] or self._scales[0] > _NOISE * self._steepest_secant():
-            return KinkVerdict.NOISE if self._scales[0] else KinkVerdict.MINIMUM
+        self._scales = np.abs(self._planes[0][2]).sum(axis=1)
+        if not self._scales[0]:
+            return KinkVerdict.MINIMUM
+        if self._scales[0] > _NOISE * self._steepest_secant():
+            return KinkVerdict.NOISE
         self._scales[self._scales == 0] = 1.0
-        while self._radius > last:
-            step, gain = self._step()
-            if gain < max(_FLAT * self._radius, _NEGLIGIBLE):
-                if len(self._scales) == 1:
-                    break
-                self._radius /= _OVER_STEP  # The margin may be all that hides the gain.
-                continue
-            self._radius = min(self._radius, _OVER_STEP * float(np.abs(step).max()))
-            before = self._merit(self._centre)
-            if (row := (yield from self._add_plane(step, self._radius))) is None:
-                self._radius /= _EXPAND
-                continue
-            ratio = (before - self._merit(row)) / gain
-            self._centre = row if ratio > POOR_RATIO else self._centre
-            self._radius *= _EXPAND if ratio > GOOD_RATIO else 1 if ratio > POOR_RATIO else _SHRINK
-            self._radius = min(self._radius, 1.0)
+        while self._radius > max(tol or 0, _LAST_RADIUS) and (planned := self._plan()):
+            yield from self._try(*planned)
         return KinkVerdict.MINIMUM
 
-    def _add_plane(self, step: Array, scale: float) -> Steps[int | None]:
-        """Evaluate near the step, and return the row there; None if the differences fail."""
+    def _plan(self) -> tuple[Array, float, float] | None:
+        """A step, its gain and its jitter; None if the planes leave no way down.
+
+        The jitter is made small enough that the margin for it takes only a part of the gain.
+        """
+        step, whole = self._step(0.0)
+        if whole < max(_FLAT * self._radius, _NEGLIGIBLE):
+            return None
+        jitter = _JITTER * self._radius
+        if not self._space.constrained:
+            return step, whole, jitter
+        while jitter > _LEAST_JITTER:
+            step, gain = self._step(_MARGIN * jitter)
+            if gain > _KEPT_GAIN * whole:
+                return step, gain, jitter
+            jitter /= _FINER
+        return None
+
+    def _try(self, step: Array, gain: float, jitter: float) -> Steps[None]:
+        """Add the plane at `step`, move there if it gains, and resize the region."""
+        self._radius = min(self._radius, _OVER_STEP * float(np.abs(step).max()))
+        before, jitter = self._merit(self._centre), min(jitter, _JITTER * self._radius)
+        if (row := (yield from self._add_plane(step, jitter))) is None:
+            self._radius /= _EXPAND
+            return
+        ratio = (before - self._merit(row)) / gain
+        self._centre = row if ratio > POOR_RATIO else self._centre
+        self._radius *= _EXPAND if ratio > GOOD_RATIO else 1 if ratio > POOR_RATIO else _SHRINK
+        self._radius = min(self._radius, _LARGEST_RADIUS)
+
+    def _add_plane(self, step: Array, jitter: float) -> Steps[int | None]:
+        """Measure a tangent plane near the centre plus `step`, and return its row; None on failure.
+
+        `step`, shape (free,), is in the variables' units, as is `jitter`.
+        """
         space, free = self._space, self._free
-        length = max(_DIFFERENCE * scale, _LEAST_DIFFERENCE)
+        length = _DIFFERENCE * max(jitter, _LEAST_JITTER)
         for _ in range(_ATTEMPTS):
             x = space.archive.points[self._centre].copy()
-            x[free] += self._units * (step + _JITTER * scale * space.rng.uniform(-1, 1, len(free)))
+            x[free] += self._units * (step + jitter * space.rng.uniform(-1, 1, len(free)))
             x = np.clip(x, space.lower, space.upper)
             moves = length * self._units
             moves = np.where(x[free] + moves > space.upper[free], -moves, moves)
@@ -98,8 +122,11 @@ class Bundle:
                 return int(found.rows[0])
         return None
 
-    def _step(self) -> tuple[Array, float]:
-        """The minimum of the planes' merit, by linear programming, and its fall from the centre."""
+    def _step(self, margin: float) -> tuple[Array, float]:
+        """The step that minimises the planes' merit, `margin` inside each inequality, and its gain.
+
+        All are in the variables' units.
+        """
         space, radius, dim = self._space, self._radius, len(self._free)
         x = space.archive.points[self._centre, self._free]
         here = self._levels([self._centre])[0] / self._scales
@@ -109,7 +136,7 @@ class Bundle:
         errors = np.abs(here - levels - np.einsum("kcj,kj->kc", slopes, x / self._units - places))
         is_objective = np.arange(len(here)) == 0
         heights = (np.where(is_objective, 0, here) - errors) / radius
-        heights[:, 1 : 1 + space.archive.inequalities.shape[1]] += _MARGIN
+        heights[:, 1 : 1 + space.archive.inequalities.shape[1]] += margin / radius
         # The unknowns, in radii: the step, the change of the objective, and the largest breach.
         tops = np.tile(np.column_stack([is_objective, ~is_objective]), (len(places), 1))
         room = [
@@ -134,6 +161,7 @@ class Bundle:
         return float(levels[0] + _PRICE * levels[1:].max(initial=0))
 
     def _steepest_secant(self) -> float:
+        """The largest slope from the centre to a point past the first radius; infinite if none."""
         archive = self._space.archive
         offsets = (archive.points - archive.points[self._centre])[:, self._free] / self._units
         distances = np.abs(offsets).max(axis=1)

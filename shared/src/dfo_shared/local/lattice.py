@@ -27,17 +27,21 @@ Converge: TypeAlias = Callable[[int, float], Steps[int]]
 
 # The region reaches at least this many steps along an integer, and this far along the others.
 _LEAST_STEPS, _LEAST_RADIUS = 1.5, 0.05
+# The radius's factors after a step that gains and one that does not, and its limit.
 _EXPAND, _SHRINK, _LARGEST_RADIUS = 1.3, 0.7, 0.5
 # Steps in a row with no gain that end a walk: this many, and one for each integer.
 _PATIENCE = 1
 # A cell is tried again only for a point this far, in radii, from those evaluated; or the second,
 # if the model expects a gain there.
 _NEW, _NEW_WITH_GAIN = 0.05, 1e-5
+# The first radius of a descent within a cell.
 _CELL_RADIUS = 0.05
+# Cells for each variable that are descended in without a gain, before the best is taken as final.
+_CELLS_PER_VARIABLE = 2
 
 
 class Lattice:
-    """The descents of one run, which do not return to a cell at a point already converged."""
+    """Alternates walks from cell to cell with descents in one cell, which `converge` makes."""
 
     def __init__(self, space: Space, settings: Settings, converge: Converge) -> None:
         assert space.admissible is not None
@@ -45,7 +49,10 @@ class Lattice:
         self._admissible, self._whole = space.admissible, space.admissible.whole
 
     def descend(self, row: int, radius: float) -> Steps[int]:
-        """Returns the row where it ends. If that is the best of all, no neighbour is better."""
+        """Descend from a row of the archive, and return the row where it ends.
+
+        If that is the best of all, no step of 1 in an integer variable is better.
+        """
         archive, bottom = self._space.archive, None
         visited: list[Array] = []
         while True:
@@ -61,14 +68,15 @@ class Lattice:
                 reached = yield from self._converge(reached, _CELL_RADIUS)
             visited.append(archive.points[reached, self._whole])
             if bottom is not None and not archive.rank(reached) < archive.rank(bottom):
-                if bottom != archive.best_row() or len(visited) > 2 * self._space.dim:
+                has_tried_enough = len(visited) > _CELLS_PER_VARIABLE * self._space.dim
+                if bottom != archive.best_row() or has_tried_enough:
                     return bottom
             else:
                 bottom, visited = reached, visited[-1:]
             row, radius = bottom, _LEAST_RADIUS
 
     def _walk(self, row: int, radius: float, visited: list[Array]) -> Steps[int]:
-        """Step from cell to cell while that gains, but into none of those `visited`."""
+        """Step from cell to cell while that gains, avoiding `visited`. Returns the last row."""
         space, archive, idle = self._space, self._space.archive, 0
         everything = np.arange(space.dim)
         while idle < _PATIENCE + self._whole.sum():
@@ -111,6 +119,7 @@ class Lattice:
         return cells[[cell.tobytes() not in keys for cell in own]]
 
     def _is_new(self, region: Region, candidate: Candidate, centre_levels: Array) -> bool:
+        """Whether the candidate is far enough from the points in its cell to be evaluated."""
         merit = candidate.move.merit
         gains = not candidate.move.is_restoring and merit(candidate.levels) < merit(centre_levels)
         offsets = region.offsets(self._space.archive.points) - candidate.move.step

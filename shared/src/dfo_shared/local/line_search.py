@@ -42,7 +42,10 @@ def parabolic_search(x: Point, step: Array, slope: float, width: int) -> Steps[P
 
 
 def next_length(ts: list[float], fs: list[float], best: int, slope: float) -> float:
-    """The vertex of the parabola through the best point and its neighbours, within safe limits."""
+    """The vertex of the parabola through the best point and its neighbours, within safe limits.
+
+    `ts` are the lengths tried, rising from 0, `fs` their values, and `best` the lowest's index.
+    """
     if best == 0 or len(ts) == 2:  # The slope at zero stands in for a third point.
         bend = (fs[1] - fs[0] - slope * ts[1]) / ts[1] ** 2
         t = -slope / (2 * bend) if bend > 0 else math.inf

@@ -8,16 +8,23 @@ from dfo_shared.local.step import Move, Subproblem, quadratic_move
 from dfo_shared.models.quadratics import LocalModel, Quadratics
 from dfo_shared.models.residuals import Misfit
 
+# The most steps of Newton's method, and the most halvings of each.
 _NEWTON_STEPS, _HALVINGS = 12, 12
 # Newton's method ends once a step adds less than this share of the gain so far.
 _SETTLED = 1e-3
-# For any other loss: the step of its differences, and how often SLSQP starts from its own answer.
+# For any other loss: the step of its differences, how often SLSQP starts from its own answer, and
+# its iterations each time.
 _DIFFERENCE, _RESTARTS, _ITERATIONS = 1e-9, 3, 60
+# The share of the way to the least-squares step at which SLSQP starts again.
+_OFF_CREASE = 1e-3
+# SLSQP's tolerance, as a share of the loss's change across the region.
+_LOSS_TOL = 1e-14
+# In spans: a constraint this near its limit is active, and one no farther past it is met.
 _ACTIVE = 1e-6
 
 
 def best_move(model: LocalModel, problem: Subproblem) -> Move:
-    """The step that minimises any of the engine's models."""
+    """The step in the unit ball that minimises `model`, be it quadratics or a fit's misfit."""
     if isinstance(model, Quadratics):
         return quadratic_move(model, problem)
     assert isinstance(model, Misfit)
@@ -75,13 +82,14 @@ def _least_loss(model: Misfit, problem: Subproblem, squares: Move) -> Move:
     best = squares.step
     if problem.is_feasible and objective(best) > 0:
         best = centre
+    options, start = {"maxiter": _ITERATIONS, "ftol": _LOSS_TOL}, best
     for _ in range(_RESTARTS):
-        options = {"maxiter": _ITERATIONS, "ftol": 1e-14}
-        step = minimize(objective, best, jac=gradient, constraints=forms, options=options).x
+        step = minimize(objective, start, jac=gradient, constraints=forms, options=options).x
         allowed = limited(step).max() < _ACTIVE and np.isfinite(step).all()
-        if not (allowed and objective(step) < objective(best) - _DIFFERENCE):
-            break
-        best = step
+        if allowed and objective(step) < objective(best) - _DIFFERENCE:
+            best = step
+        # On a crease no gradient points downhill, so the next start is a little way off it.
+        start = best + _OFF_CREASE * (squares.step - best)
     if not len(spans):
         return Move(best, problem.merit, squares.multipliers)
     # The multipliers of the sum of squares are in other units. These bound the loss's own.
@@ -107,6 +115,7 @@ def _limits(constraints: Quadratics, spans: Array, problem: Subproblem) -> Quadr
 
 
 def _form(kind: str, functions: Quadratics) -> dict[str, object]:
+    """SciPy's dictionary for the constraints `functions` <= 0, or = 0."""
     return {
         "type": kind,
         "fun": lambda step: -functions(step),

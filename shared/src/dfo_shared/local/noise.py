@@ -24,6 +24,8 @@ from dfo_shared.models.noisy import NoisyModel
 
 # The regression takes this many points, and so many more for each variable.
 _WINDOW, _WINDOW_PER_VARIABLE = 80, 8
+# A round has one pair of points, and one more for every this many variables.
+_VARIABLES_PER_PAIR = 8
 # The repeats from which an unknown noise is first measured.
 _FIRST_REPEATS = 4
 # The covariance's length, in radii: the first, the factor by which it walks, and its limits.
@@ -34,6 +36,7 @@ _SIGNAL = 3.0
 _RATE, _MOST_CHANGE, _LEAST_WITHOUT_NOISE = 0.25, 1.4, 0.3
 # In a box, no axis reaches farther than this.
 _WIDEST = 0.15
+# The radius's factor after a failure, while no wall is known.
 _SHRINK_AT_WALL = 0.85
 # The distances of the points from the centre, in radii.
 _REACHES = (0.6, 1.2)
@@ -48,7 +51,7 @@ _MET = 3.0
 
 
 class Round(NamedTuple):
-    """What one regression says."""
+    """One regression, the step on it, and the gain in merit that it predicts."""
 
     model: NoisyModel
     move: Move
@@ -56,7 +59,7 @@ class Round(NamedTuple):
     noise: float
     """The deviation of one draw of the merit."""
     inverse_axes: Array
-    """The region's, when the model was fitted."""
+    """Takes a change of the scaled variables to an offset of the region as it was at the fit."""
 
 
 def axis_factors(rises: Array, noise: float, gain: float) -> Array:
@@ -99,6 +102,7 @@ class NoisyDescent:
 
     @property
     def noise(self) -> float:
+        """The standard deviation of one draw of the merit; 0 before the first fit."""
         return 0.0 if self._last is None else self._last.noise
 
     def span(self) -> Steps[None]:
@@ -111,11 +115,12 @@ class NoisyDescent:
     def round(self) -> Steps[None]:
         """Evaluate the centre and a pair about it, then fit, move and reshape."""
         before = self.region.centre if self.estimate is None else self.estimate.x
-        pairs = [self._next_direction() for _ in range(1 + self._space.dim // 8)]
+        pairs = [self._next_direction() for _ in range(1 + self._space.dim // _VARIABLES_PER_PAIR)]
         yield from self._evaluate(np.vstack([np.zeros(self._space.dim), pairs, np.negative(pairs)]))
         self._update(before)
 
     def assist(self) -> Steps[None]:
+        """One more point, for a worker that would be idle."""
         yield from self._evaluate(self._next_direction()[None])
 
     def jacobian(self) -> Jacobian | None:
@@ -129,7 +134,7 @@ class NoisyDescent:
         return np.zeros(self._space.dim, bool) if admissible is None else admissible.whole
 
     def _next_direction(self) -> Array:
-        """Random, and orthogonal in sets of `dim`."""
+        """A random offset about a radius long, shape (dim,). Each `dim` in a row are orthogonal."""
         if not len(self._directions):
             self._directions = np.linalg.qr(self._space.rng.normal(size=(self._space.dim,) * 2))[0]
         direction, self._directions = self._directions[0], self._directions[1:]
@@ -149,6 +154,7 @@ class NoisyDescent:
             self.region.resize(_SHRINK_AT_WALL)
 
     def _update(self, before: Array) -> None:
+        """Fit, move the centre and reshape the region. If the centre fails, go back to `before`."""
         window = self._pool.around(self.region, self._capacity)
         if window is None or not np.abs(window.failures).max(axis=1).all():  # The centre fails.
             self.region.centre, self.idle = before, self.idle + 1
@@ -166,6 +172,7 @@ class NoisyDescent:
         self.idle = self.idle + 1 if is_idle or (last.move.is_restoring and is_sure) else 0
 
     def _plan(self, window: Window) -> Round:
+        """Fit the regression to the window, and find the step that is best on it."""
         space, region = self._space, self.region
         lengths = np.clip(self._length * _LENGTH_STEP ** np.array([-1, 1]), *_LENGTHS)
         other = lengths[space.rng.integers(2)]
@@ -231,6 +238,7 @@ class NoisyDescent:
         return point if admissible is None else admissible.snap(point[None])[0]
 
     def _estimate(self, model: NoisyModel, step: Array) -> Estimate:
+        """The regression's outputs at the offset `step`, with integer variables rounded."""
         x, count = self._snapped(step), self._space.archive.inequalities.shape[1]
         step = self.region.offsets(x)
         levels = model(step[None])[0]

@@ -24,11 +24,12 @@ _CAUTION, _OPTIMISM = 1.5, 1.5
 _SAME = 0.7
 # A point this many standard errors below the best estimate is repeated, up to this many draws.
 _SURPRISE, _CONFIRMING = 1.8, 3
+# The first radius of a descent from such a point.
 _DIP_RADIUS = 0.05
 
 
 class NoisyPolisher:
-    """Stands in for the polish. Its minima are estimates, and `refine` improves them."""
+    """Noisy descents with the interface of `Polisher`. `refine` improves their minima."""
 
     def __init__(self, space: Space, settings: Settings, pool: DrawPool) -> None:
         self._space, self._settings, self._pool = space, settings, pool
@@ -102,9 +103,11 @@ class NoisyPolisher:
                 yield from self.descend(x.copy(), _DIP_RADIUS)
 
     def _leader(self) -> NoisyDescent:
+        """The descent whose estimate is best, by a cautious comparison."""
         return min(self._descents, key=lambda each: self._rank(each, _CAUTION))
 
     def _rank(self, descent: NoisyDescent, errors: float) -> Rank:
+        """The rank of its estimate, with `errors` standard errors added to the value."""
         if (estimate := descent.estimate) is None:
             return WORST
         breach = violation(
@@ -113,7 +116,7 @@ class NoisyPolisher:
         return breach, estimate.value + errors * estimate.error
 
     def _joins(self, descent: NoisyDescent) -> bool:
-        """Whether it has come to an older descent's minimum, which then has its draws."""
+        """Whether its centre and an older descent's are each well inside the other's region."""
         older = self._descents[: self._descents.index(descent)]
         centre = descent.region.centre
         return any(

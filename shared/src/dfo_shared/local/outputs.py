@@ -13,7 +13,10 @@ _LEAST_PENALTY = 1e6
 
 
 def levels_of(archive: Archive, rows: Indices | list[int]) -> Array:
-    """Shape (len(rows), 1 + constraints). An infinite margin becomes the widest finite one."""
+    """The objective, inequalities and equalities at `rows`, shape (len(rows), 1 + constraints).
+
+    An inequality that is met by an infinite margin gets the widest finite one among the rows.
+    """
     if not archive.inequalities.shape[1] + archive.equalities.shape[1]:
         return archive.values[rows, None]
     inequalities = archive.inequalities[rows]

@@ -8,7 +8,7 @@ from dfo_shared.local.plan import Plan
 from dfo_shared.local.region import Region
 from dfo_shared.method import Space
 
-# The opposite side is taken if it has this much more room.
+# The opposite side is taken if the wanted one has less than this share of its room.
 _OPPOSITE = 0.7
 # A spare worker tries the model's minimum within these multiples of the radius.
 _RADII = (1.0, 2.5, 0.4)
@@ -16,11 +16,18 @@ _RADII = (1.0, 2.5, 0.4)
 _DISTINCT = 0.25
 # Other spare points lie about the trial point, between these shares of the step's length away.
 _SCATTER = (0.15, 0.5)
-_SHORTEST_SCATTER = 1e-3
+# In radii: the least length that a step counts as, and what stands in for it where there is none.
+_SHORTEST_SCATTER, _SCATTER_WITHOUT_STEP = 1e-3, 2.0
+# Of this many random points for each variable, the farthest from all others is taken.
+_TRIES = 2
 
 
 def probe(region: Region, offset: Array, failures: Array) -> Array:
-    """The point at `offset`, or opposite if a bound or a failure is in the way."""
+    """The point at `offset`, or opposite if a bound or a failure is in the way.
+
+    `offset`, shape (dim,), and `failures`, shape (k, dim), are in the region's coordinates. The
+    result is in the scaled variables.
+    """
     sides = region.points(np.array([offset, -offset]))
     reached = region.offsets(sides)
     worth = np.abs(reached @ offset) * (1.0, _OPPOSITE)
@@ -30,12 +37,12 @@ def probe(region: Region, offset: Array, failures: Array) -> Array:
 
 
 def spare_point(space: Space, region: Region, plan: Plan, tried: dict[float, Array]) -> Array:
-    """Another step length on the same model; failing that, a node that the next model will need.
+    """A scaled point for an idle worker: the model's step at another radius, or a point near it.
 
     `tried` keeps the steps found on this plan's model, by their multiple of the radius.
     """
     taken = np.vstack([region.offsets(space.archive.pending), plan.near.offsets])
-    centre, spread = np.zeros(region.dim), 2.0
+    centre, spread = np.zeros(region.dim), _SCATTER_WITHOUT_STEP
     if len(plan.near.offsets) >= region.dim and plan.gain > 0:
         tried.setdefault(1.0, plan.move.step)
         for multiple in _RADII:
@@ -47,7 +54,7 @@ def spare_point(space: Space, region: Region, plan: Plan, tried: dict[float, Arr
             if np.linalg.norm(taken - step, axis=1).min() > _DISTINCT * np.linalg.norm(step):
                 return region.points(step)
         centre, spread = plan.move.step, max(plan.move.length, _SHORTEST_SCATTER)
-    directions = space.rng.standard_normal((2 * region.dim, region.dim))
+    directions = space.rng.standard_normal((_TRIES * region.dim, region.dim))
     directions /= np.linalg.norm(directions, axis=1)[:, None]
     points = region.points(centre + spread * space.rng.uniform(*_SCATTER) * directions, True)
     gaps = np.linalg.norm(region.offsets(points)[:, None] - taken, axis=2)

@@ -15,6 +15,8 @@ _IDLE_STEPS, _RECENT_STEPS, _WALL_FAILURES, _TIES = 4, 8, 3, 3
 _NOISE_SHRINK = 1e-3
 # A descent creeps if its radius, and its recent share of its whole gain, are below these.
 _CREEP_RADIUS, _CREEP_GAIN = 2e-4, 1e-4
+# The share of its largest radius below which a region is small.
+_CLOSE_BY = 1e-2
 
 
 class Progress:
@@ -28,6 +30,8 @@ class Progress:
         self.ties = 0
         """Steps since the last gain that found the very same value."""
         self.largest_radius = radius
+        self.misled_close_by = False
+        """Whether a step has misled in a region so small that a smooth function is quadratic."""
 
     def record(self, verdict: Verdict, gain: float, length: float, radius: float) -> None:
         """Take a step's verdict, the fall in merit, and its length in units of `radius`."""
@@ -39,6 +43,7 @@ class Progress:
         if verdict is not Verdict.FAILED:
             misled = verdict in (Verdict.POOR, Verdict.POOR_GEOMETRY, Verdict.TIE)
             self._poor_share += _MEMORY * ((misled and length >= FULL_LENGTH) - self._poor_share)
+            self.misled_close_by |= misled and radius < _CLOSE_BY * self.largest_radius
         self._radius, self.largest_radius = radius, max(self.largest_radius, radius)
         self.gained += gain
         self._recent.append((gain, verdict is Verdict.FAILED))

@@ -26,7 +26,9 @@ _MOST_GROWTH = 100.0
 # A difference, in the factor's units, is this share of the root of the last gain, and at least this
 # share of the root of the value. It is at most the last in any variable.
 _OF_GAIN, _OF_VALUE, _LONGEST_DIFFERENCE = 1e-5, 3e-7, 1e-2
+# In scaled variables: the first differences, and the most that a step changes any variable.
 _FIRST_DIFFERENCE, _LONGEST_STEP = 1e-7, 0.5
+# A predicted gain below this share of the value is rounding.
 _ROUNDING = 1e-14
 # Up to this many variables, whole quadratics are the cheaper way.
 _FEW = 12
@@ -34,10 +36,12 @@ _FEW = 12
 _TRAIL, _HOPE = 4, 0.5
 # One of the first few lines shows ripples if its `ripple_ratio` is above this.
 _EARLY, _RIPPLED = 5, 6.0
+# The least radius that is handed on to the trust region.
 _LEAST_RADIUS = 0.01
 
 
 def suits_quasi_newton(space: Space) -> bool:
+    """Whether there are many variables, all continuous, and one value to model."""
     return space.dim > _FEW and not space.has_columns and space.admissible is None
 
 
@@ -76,14 +80,14 @@ class QuasiNewton:
         self._gradient: Array | None = None
         self._step: Array | None = None
         self.gain = np.inf
-        """Of the last step."""
+        """The fall in value over the last step."""
         self.length, self.has_failed = radius, False
         self.ripples = 1.0
-        """The `ripple_ratio` along its line."""
+        """The `ripple_ratio` of the last line search."""
 
     @property
     def slope(self) -> Array:
-        """The gradient, less what a bound holds back."""
+        """The gradient, shape (dim,), with 0 for each variable that a bound holds."""
         assert self._gradient is not None
         return np.where(self._held, 0.0, self._gradient)
 
@@ -147,6 +151,7 @@ def ripple_ratio(steps: Array, rises: Array, gradient: Array) -> float:
     """The curvature up to the lowest point of a line, over that up to the farthest.
 
     It is 1 on a quadratic, and large where the gradient belongs to a ripple and not to the trend.
+    `steps`, shape (k, dim), lead from the line's start to points whose values are `rises` higher.
     """
     squares = np.einsum("ij,ij->i", steps, steps)
     bends, lowest = (rises - steps @ gradient) / squares, np.nan_to_num(rises, nan=np.inf).argmin()
@@ -154,7 +159,10 @@ def ripple_ratio(steps: Array, rises: Array, gradient: Array) -> float:
 
 
 def updated(factor: Array, step: Array, change: Array) -> Array:
-    """The factor of the BFGS inverse, after the gradient has changed by `change` over `step`."""
+    """The factor of the BFGS inverse, after the gradient has changed by `change` over `step`.
+
+    The inverse Hessian is `factor @ factor.T`. Without positive curvature, it stays as it is.
+    """
     s, y = np.linalg.solve(factor, step), change @ factor
     if not (curvature := s @ y) > 0:
         return factor

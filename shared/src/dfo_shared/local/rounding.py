@@ -32,13 +32,17 @@ def unit_steps(admissible: Admissible, x: Array) -> Array:
 
 
 def single_moves(admissible: Admissible, x: Array) -> Array:
-    """The points that differ from `x` by 1 in one integer variable, or `x` at a bound."""
+    """The points one step from `x` in one integer, shape (2 integers, dim), kept in the box."""
     moves = np.eye(len(x))[admissible.whole]
     return admissible.shifted(np.tile(x, (2 * len(moves), 1)), np.vstack([moves, -moves]))
 
 
 def nearby_cells(space: Space, centre: Array, relaxed: Array) -> Array:
-    """The cells about the centre and about the rounded relaxed point, at the centre otherwise."""
+    """Scaled points, shape (k, dim), within two integer steps of `centre` or of `relaxed`, rounded.
+
+    `relaxed` is the model's minimum with no variable held whole. The continuous variables keep the
+    centre's values.
+    """
     admissible = space.admissible
     assert admissible is not None
     axes = np.eye(space.dim)[admissible.whole]
@@ -94,6 +98,7 @@ def _in_cell(
     continuous: Mask,
     relaxed: Move,
 ) -> Candidate:
+    """The model's best point with the integers of `cell`, and its step from the region's centre."""
     start, basis = region.offsets(cell), np.eye(region.dim)[:, continuous]
     if not continuous.any():
         levels, merit = model(start), relaxed.merit

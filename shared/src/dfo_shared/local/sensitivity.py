@@ -18,6 +18,7 @@ _SHORTEST, _LONGEST, _LEAST_SIZE = 1e-6, 1e-3, 1e-3
 _VALID = 3.0
 # The least relative errors of a column from differences, and of one from a model.
 _ROUNDING, _MODEL_ERROR = 1e-9, 1e-6
+# The radius of the region in which that model is fitted, in scaled variables.
 _MODEL_RADIUS = 1e-3
 
 
@@ -57,6 +58,7 @@ class Sensitivity:
         self._measured = x, steps, self._jacobian(slopes, shares + _ROUNDING, rough=False)
 
     def report(self) -> Jacobian | None:
+        """The measured Jacobian if it still serves, or else a model's; None if there is neither."""
         if not self._space.is_fit or not len(self._free) or not len(self._space.archive):
             return None
         if self._measured is not None and self._is_current():
@@ -65,6 +67,7 @@ class Sensitivity:
         return None if slopes is None else self._jacobian(slopes, _MODEL_ERROR, rough=True)
 
     def _is_current(self) -> bool:
+        """Whether the differences were taken near enough to the present best point."""
         if self._measured is None:
             return False
         x, steps, _ = self._measured
@@ -75,6 +78,7 @@ class Sensitivity:
         )
 
     def _steps(self, row: int) -> Array:
+        """Each continuous variable's step for a difference at this row, in scaled variables."""
         space = self._space
         sizes = np.fmin(sizes_at(space, space.archive.points[row]), space.upper - space.lower)
         sizes = np.where(np.isfinite(sizes), sizes, 1.0)[self._free]
@@ -99,6 +103,7 @@ class Sensitivity:
         return modeller.residual_slopes(near, row) / region.radius
 
     def _jacobian(self, slopes: Array, shares: Array | float, rough: bool) -> Jacobian:
+        """From `slopes`, shape (variables, residuals), whose relative errors are `shares`."""
         matrix = np.full((slopes.shape[1], self._space.dim), np.nan)
         errors = np.full(self._space.dim, np.nan)
         matrix[:, self._free], errors[self._free] = (

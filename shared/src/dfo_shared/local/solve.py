@@ -11,6 +11,7 @@ from dfo_shared.local.kinks import Bundle, KinkVerdict
 from dfo_shared.local.lattice import Lattice
 from dfo_shared.local.sensitivity import Sensitivity, continuous_variables
 from dfo_shared.local.settings import Settings, start_units
+from dfo_shared.local.smoothness import is_smooth_at
 from dfo_shared.local.start import RUN_AWAY, first_points, first_success, has_run_away, look_around
 from dfo_shared.method import Space, Steps, Stop
 
@@ -18,11 +19,15 @@ from dfo_shared.method import Space, Steps, Stop
 _RESTART_RADIUS = 0.01
 # Such a descent confirms the end if it adds less than this share to the fall so far.
 _CONFIRMED = 1e-7
+# Values that differ by less than this share are the same.
 _ROUNDING = 1e-15
 
 
 def _confirms(before: Point, after: Point, highest: float) -> bool:
-    """Failures that strike by chance can stop one descent, but not the next in the same place."""
+    """Whether a descent from `before` to `after` gained next to nothing of the fall from `highest`.
+
+    Failures that strike by chance can stop one descent, but not the next in the same place.
+    """
     gain, whole = before.value - after.value, abs(highest - after.value)
     return after.violation == before.violation and gain <= _CONFIRMED * whole
 
@@ -85,11 +90,13 @@ class LocalSearch:
         return next((stop for stop in stops if not stop.success), no_better)
 
     def _best_in_cell(self, row: int) -> int:
+        """The best row whose integer variables are those of `row`."""
         archive = self._space.archive
         same = np.delete(archive.points == archive.points[row], self._free, axis=1).all(axis=1)
         return archive.best_row(np.flatnonzero(same))
 
     def _converge(self, row: int, radius: float) -> Steps[Stop]:
+        """Descend in the continuous variables: again after failures, and by a bundle at a kink."""
         archive, strict = self._space.archive, False
         highest, is_restart = archive.point(row).value, False
         while True:
@@ -117,6 +124,8 @@ class LocalSearch:
             is_restart = True
         if best.violation or descent.met_failures or not descent.suspects_kink:
             return Stop(descent.termination.value)
+        if (yield from is_smooth_at(self._space, row, self._units, self._free, self._settings.tol)):
+            return Stop(descent.termination.value)
         bundle = Bundle(self._space, row, self._units, self._free)
         outcome = yield from bundle.descend(self._settings.tol)
         return Stop(outcome.value, outcome is not KinkVerdict.UNKNOWN)
@@ -130,5 +139,6 @@ class LocalSearch:
         return bool(len(others) and (np.abs(others - level) <= _ROUNDING * abs(level)).all())
 
     def _is_below(self, old: Point) -> bool:
+        """Whether the best point now beats `old`; if that is infeasible, by violation alone."""
         best = self._space.archive.best()
         return best.violation < old.violation if old.violation else best.rank < old.rank

@@ -25,7 +25,7 @@ RUN_AWAY = Stop("the objective seems to fall without bound", success=False)
 
 
 def axis_steps(space: Space, x: Array, lengths: Array) -> Array:
-    """A point along each axis from `x`, on the side that has room."""
+    """A point up to `lengths` from `x` along each axis, on the side with room, shape (dim, dim)."""
     up, down = np.minimum(lengths, [space.upper - x, x - space.lower])
     return x + np.diag(np.where(up >= _UPWARD * down, up, -down))
 
@@ -75,4 +75,5 @@ def first_success(space: Space, radius: float, units: Array) -> Steps[Stop | Non
 
 
 def has_run_away(x: Array, start: Array, units: Array) -> bool:
+    """Whether `x` is so far from `start` that the function seems to have no minimum."""
     return bool((np.abs(x - start) > _FARTHEST * units).any())

@@ -23,7 +23,7 @@ _UNMET = 1e-8
 
 
 class Subproblem(NamedTuple):
-    """All but the model. Steps are offsets, so the region is the unit ball."""
+    """The limits on a step, and the merit that judges it. Steps are offsets in the unit ball."""
 
     normals: Array
     limits: Array
@@ -31,12 +31,12 @@ class Subproblem(NamedTuple):
     merit: Merit
     radius: float = 1.0
     is_feasible: bool = True
-    """Whether the centre is."""
+    """Whether the centre meets the constraints."""
     path: Array | float = 0.0
     """Each inequality is tightened by its entry times the step's squared length."""
 
     def scaled(self, factor: float) -> "Subproblem":
-        """For a radius that is `factor` times as large."""
+        """The same problem, for a radius that is `factor` times as large."""
         return self._replace(
             limits=self.limits / factor, radius=self.radius * factor, path=self.path * factor**2
         )
@@ -95,6 +95,7 @@ def quadratic_move(model: Quadratics, problem: Subproblem) -> Move:
 
 
 def _tightened(model: Quadratics, problem: Subproblem) -> Quadratics:
+    """The model with each inequality raised by a margin for rounding, and by the boundary path."""
     own = slice(1, 1 + problem.merit.inequalities)
     values, slopes, hessians = model.values.copy(), model.slopes()[own], model.hessians.copy()
     breach = np.clip(values[own], 0, slopes)

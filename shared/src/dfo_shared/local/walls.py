@@ -10,8 +10,10 @@ from dfo_shared.local.region import Region
 
 # The weight of the two rows that make each hull's weights sum to 1.
 _HEAVY = 1e3
+# In radii: hulls that are closer than this touch.
 _LEAST_MARGIN = 1e-6
-# Nearer the good side: a step that fails there teaches less than one that is cautious.
+# The plane lies this share of the way from the good points to the failed ones: a step that fails
+# teaches less than one that is cautious.
 _ACROSS_MARGIN = 0.3
 # Failures at random can line up like a wall, so one step in this many tries it.
 _WALL_TRIAL = 5
@@ -20,6 +22,7 @@ _CEILING = 3.0
 # After a wild point on a bound, steps stop this share of the way short of that bound. Each good
 # step that goes as far halves the share, until it is negligible.
 _WARINESS, _NEGLIGIBLE_WARINESS = 0.3, 0.1
+# In radii: a step that ends this near a bound has run into it.
 _ON_LIMIT = 1e-6
 
 
@@ -63,7 +66,7 @@ class Walls:
         self._planes = 0
 
     def limits(self, region: Region, near: Neighbours) -> tuple[Array, Array]:
-        """Unit normals and limits on the offset, the bounds first."""
+        """The walls `normals @ offset <= limits`, shapes (k, dim) and (k,), the bounds first."""
         normals, limits = region.bounds()
         limits *= 1 - self._wariness
         if len(near.failures):
@@ -74,6 +77,7 @@ class Walls:
         return normals, limits
 
     def admits(self, levels: Array) -> Mask:
+        """For each row of levels, whether it is not wild: no breach is past its ceiling."""
         return np.asarray((breaches(levels, self._inequalities) <= self._ceilings).all(axis=-1))
 
     def learn(self, step: Array, normals: Array, limits: Array, wild: bool) -> None:

@@ -11,15 +11,30 @@ from dfo_shared.archive import Point
 from dfo_shared.arrays import Array
 from dfo_shared.method import Steps, evaluate
 
+# A function is a sum if a joined point's value is as predicted, to this share of the change.
 _AGREEMENT = 1e-6
+# Steps in a row with no gain that end the search.
 _PATIENCE = 15
+# The shortest distance between points on an axis, unless `tol` is set.
 _TOL = 1e-10
+# The rounding error of a value, as a share of it.
+_ROUNDING = 1e-14
+# A sum of falls may be off by this many such errors, plus this share of the largest height.
+_SUM_ERRORS, _HEIGHT_ROUNDING = 10, 1e-13
+# A new low in a gap must beat the best value by this share of the axis's median height.
+_NEW_LOW = 0.01
+# A coarse parabola understates a narrow dip, so this multiple of its gain is hoped for.
+_HOPE = 10
+# A bracket is lopsided if one side is this many times the other. The next point is then on the long
+# side, at least this many times as far from the bracket's best point as the vertex is.
+_LOPSIDED, _PAST_VERTEX = 10, 2
 
 
 def is_additive(points: Array) -> Steps[bool]:
-    """Whether one new value follows from those at a level-1 grid, which `points` must be.
+    """Whether the function seems to be a sum over its variables, by one point off the axes.
 
-    That is a centre and, in any order, a point on either side of it along each axis.
+    `points`, shape (2 dim + 1, dim), are a level-1 grid in any order: a centre, and a point on
+    either side of it along each axis.
     """
     values = (yield points).values
     centre = np.median(points, axis=0)
@@ -55,8 +70,8 @@ def search_axes(x: Point, tol: float) -> Steps[Point]:
         positions, heights = positions[axes[:, None], order], heights[axes[:, None], order]
         best = heights.argmin(axis=1)
         falls = heights[axes, best]
-        noise = 1e-14 * abs(x.value)
-        slack = 10 * noise + 1e-13 * np.abs(heights).max()
+        noise = _ROUNDING * abs(x.value)
+        slack = _SUM_ERRORS * noise + _HEIGHT_ROUNDING * np.abs(heights).max()
         idle += 1
         if falls.sum() < -noise:
             joined = yield from evaluate(positions[axes, best])
@@ -72,9 +87,12 @@ def search_axes(x: Point, tol: float) -> Steps[Point]:
 
 
 def _easiest_gaps(positions: Array, heights: Array, tol: float, noise: float) -> Array:
-    """On each axis, the middles of the two gaps where the least curvature would give a new low."""
+    """On each axis, the middles of the two gaps where the least curvature would give a new low.
+
+    `positions` and `heights` have shape (dim, points on an axis), and the result (dim, 2).
+    """
     gaps = np.diff(positions)
-    margin = 0.01 * np.median(heights, axis=1, keepdims=True) + noise
+    margin = _NEW_LOW * np.median(heights, axis=1, keepdims=True) + noise
     roots = np.sqrt(np.maximum(heights + margin, 0))
     # The root of the curvature of the parabola through both ends whose vertex is at -margin.
     difficulty = np.where(gaps > 2 * tol, (roots[:, 1:] + roots[:, :-1]) / gaps, np.inf)
@@ -83,19 +101,18 @@ def _easiest_gaps(positions: Array, heights: Array, tol: float, noise: float) ->
 
 
 def _best_dips(positions: Array, heights: Array, tol: float, noise: float) -> Array:
-    """On each axis, a parabola's vertex in the dip that promises most; NaN if none promises."""
+    """The next position in each axis's most promising dip, shape (dim,); NaN if there is none."""
     gaps = np.diff(positions)
     slopes = np.diff(heights) / gaps
     bends = np.diff(slopes) / (gaps[:, 1:] + gaps[:, :-1])
     shifts = -(slopes[:, :-1] / bends + gaps[:, :-1]) / 2
-    # A coarse parabola understates a narrow dip, so ten times its gain is hoped for.
-    hopes = heights[:, 1:-1] - 10 * bends * shifts**2
+    hopes = heights[:, 1:-1] - _HOPE * bends * shifts**2
     is_dip = (slopes[:, :-1] <= 0) & (slopes[:, 1:] > 0) & (np.abs(shifts) > tol) & (hopes < -noise)
     axes, dip = np.arange(len(positions)), np.where(is_dip, hopes, np.inf).argmin(axis=1)
     left, right, shift = gaps[axes, dip], gaps[axes, dip + 1], shifts[axes, dip]
     # The vertex creeps while one end of its bracket stays far off, so that end is brought in.
     narrow = np.minimum(left, right)
-    outward = np.sign(right - left) * np.maximum(2 * np.abs(shift), narrow)
-    shift = np.where(np.maximum(left, right) > 10 * narrow, outward, shift)
+    outward = np.sign(right - left) * np.maximum(_PAST_VERTEX * np.abs(shift), narrow)
+    shift = np.where(np.maximum(left, right) > _LOPSIDED * narrow, outward, shift)
     vertices = positions[axes, dip + 1] + np.clip(shift, -left / 2, right / 2)
     return np.where(is_dip[axes, dip], vertices, np.nan)
