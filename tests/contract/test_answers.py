@@ -88,10 +88,19 @@ def test_a_largest_error_is_minimised_as_by_linear_programming(seed):
     assert result.fun == pytest.approx(exact, abs=1e-5)
 
 
-def test_a_constraint_that_is_the_worst_of_several_is_followed_into_its_corner():
+@pytest.mark.parametrize("seed", range(6))
+def test_a_constraint_that_is_the_worst_of_several_is_followed_into_its_corner(seed):
     floor = {"type": "ineq", "fun": lambda x: x.min() + 20}
-    result = minimize(np.sum, x0=np.arange(5.0), max_evals=1000, constraints=floor)
+    start = np.random.default_rng(seed).uniform(-5, 5, 5) if seed else np.arange(5.0)
+    result = minimize(np.sum, x0=start, max_evals=1000, constraints=floor)
     assert result.fun == pytest.approx(-100, abs=1e-2)
+
+
+@pytest.mark.parametrize("decimals", [4, 6, 8])
+def test_the_rounding_of_a_printed_value_is_not_followed_as_a_kink(decimals):
+    result = minimize(lambda x: round(np.cosh(x - 3).sum(), decimals), [(-5, 5)] * 3, max_evals=200)
+    assert result.success
+    assert result.fun == pytest.approx(3, abs=2 * 10.0**-decimals)
 
 
 def test_a_pass_or_fail_constraint_that_fails_at_the_start_is_met():

@@ -45,9 +45,10 @@ def test_a_run_cut_short_says_that_its_errors_are_rough(default):
     assert all("rough" in note for note in result.stderr_notes)
 
 
-def test_output_rounded_to_six_digits_still_gives_the_errors(default):
+@pytest.mark.parametrize("decimals", [3, 5])
+def test_rounded_output_still_gives_the_errors(default, decimals):
     result = default.minimize(
-        lambda x: decay(TIMES, *x).round(5) - DATA, BOX, residuals=True, max_evals=250
+        lambda x: decay(TIMES, *x).round(decimals) - DATA, BOX, residuals=True, max_evals=250
     )
     np.testing.assert_allclose(result.stderr, np.sqrt(COVARIANCE.diagonal()), rtol=0.05)
 

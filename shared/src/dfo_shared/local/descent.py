@@ -46,8 +46,15 @@ class Termination(enum.Enum):
     WALL = "the steps creep along a region where evaluations fail"
 
 
+def _log_step(radius: float, ratio: float, verdict: Verdict) -> None:
+    if _log.isEnabledFor(logging.DEBUG):
+        record = {"radius": radius, "ratio": ratio, "verdict": verdict.name, "why": verdict.value}
+        message = "radius %(radius).3g, ratio %(ratio).3g, %(verdict)s: %(why)s"
+        _log.debug(message, record, extra=record)
+
+
 class Descent:
-    """Call `span`, then `plan` and `step` until there is an `termination`.
+    """Call `span`, then `plan` and `step` until there is a `termination`.
 
     Any number of `assist` strands may run meanwhile. Only the `free` variables move.
     """
@@ -129,6 +136,7 @@ class Descent:
         is_tested = self._is_vindicated and not plan.is_blocked
         if futile and is_tested and not len(plan.near.unspanned(np.inf)):
             self.termination = Termination.STATIONARY
+            _log_step(region.radius, np.nan, Verdict.STATIONARY)
         elif (futile or misled) and (gap := self._gap(plan.near)) is not None:
             downhill = -gap if gap @ plan.lagrangian()[0] > 0 else gap
             yield probe(region, _REPAIR_LENGTH * downhill, plan.near.failures)[None]
@@ -215,16 +223,7 @@ class Descent:
         if verdict is not Verdict.REPAIR:
             self._is_confirming = verdict is Verdict.STATIONARY
         self._last, self._plan = verdict, None
-        if _log.isEnabledFor(logging.DEBUG):
-            record = {
-                "radius": radius,
-                "ratio": ratio,
-                "verdict": verdict.name,
-                "why": verdict.value,
-            }
-            _log.debug(
-                "radius %(radius).3g, ratio %(ratio).3g, %(verdict)s: %(why)s", record, extra=record
-            )
+        _log_step(radius, ratio, verdict)
 
     def _sign_of_end(self, shortest: Array) -> Termination | None:
         if self.progress.is_on_lowest_plateau:

@@ -31,6 +31,8 @@ _PRICE = 100.0
 _FLAT, _NEGLIGIBLE = 1e-5, 1e-8
 # A first slope this many times the steepest secant to the other points is noise.
 _NOISE = 100.0
+# So is a first plane that misses one more point by this share of the changes that it was made from.
+_MISS = 0.05
 # How often a plane is tried when evaluations fail.
 _ATTEMPTS = 5
 
@@ -54,17 +56,35 @@ class Bundle:
 
     def descend(self, tol: float | None) -> Steps[KinkVerdict]:
         """Step from the start until no way down is left, or the radius is below `tol`."""
-        if (yield from self._add_plane(np.zeros(len(self._free)), _JITTER * self._radius)) is None:
+        jitter = _JITTER * self._radius
+        if (row := (yield from self._add_plane(np.zeros(len(self._free)), jitter))) is None:
             return KinkVerdict.UNKNOWN
         self._scales = np.abs(self._planes[0][2]).sum(axis=1)
         if not self._scales[0]:
             return KinkVerdict.MINIMUM
         if self._scales[0] > _NOISE * self._steepest_secant():
             return KinkVerdict.NOISE
+        if (yield from self._misses(row, _DIFFERENCE * jitter)):
+            return KinkVerdict.NOISE
         self._scales[self._scales == 0] = 1.0
         while self._radius > max(tol or 0, _LAST_RADIUS) and (planned := self._plan()):
             yield from self._try(*planned)
         return KinkVerdict.MINIMUM
+
+    def _misses(self, row: int, length: float) -> Steps[bool]:
+        """Whether the first plane, taken at `row`, fails to predict the objective `length` away.
+
+        Then the differences show noise, or the rounding of a printed value, and not slopes.
+        """
+        space, free = self._space, self._free
+        x = space.archive.points[row].copy()
+        x[free] -= length * self._units
+        found = yield np.clip(x, space.lower, space.upper)[None]
+        place, levels, slopes = self._planes[0]
+        expected = levels[0] + slopes[0] @ (found.points[0, free] / self._units - place)
+        return bool(
+            abs(self._levels(found.rows)[0, 0] - expected) > _MISS * length * self._scales[0]
+        )
 
     def _plan(self) -> tuple[Array, float, float] | None:
         """A step, its gain and its jitter; None if the planes leave no way down.

@@ -14,6 +14,9 @@ from dfo_shared.method import Jacobian, Space, Steps
 _CHANGE = 0.3
 # Its step stays between these shares of the variable's size, which is at least the last.
 _SHORTEST, _LONGEST, _LEAST_SIZE = 1e-6, 1e-3, 1e-3
+# A difference that shows no change, or errs by more than this share, may be spoilt by the rounding
+# of printed output. It is taken again, with a step of the second share of the variable's size.
+_UNCLEAR, _SECOND_STEP = 1e-4, 2e-2
 # The differences serve a best point that is within this many steps of theirs.
 _VALID = 3.0
 # The least relative errors of a column from differences, and of one from a model.
@@ -40,22 +43,37 @@ class Sensitivity:
         if not space.is_fit or not len(free) or self._is_current() or archive.best().violation:
             return
         row = archive.best_row()
-        x, steps = archive.points[row].copy(), self._steps(row)
+        steps = self._steps(row)
+        if (found := (yield from self._differences(row, steps))) is None:
+            return
+        slopes, shares = found
+        unclear = (shares > _UNCLEAR) | ~slopes.any(axis=1)
+        longer = np.where(unclear, _SECOND_STEP * np.maximum(self._sizes(row), _LEAST_SIZE), steps)
+        if unclear.any() and (found := (yield from self._differences(row, longer))) is not None:
+            better = unclear & ((found[1] < shares) | ~slopes.any(axis=1))
+            slopes[better], shares[better] = found[0][better], found[1][better]
+            steps = longer
+        jacobian = self._jacobian(slopes, shares + _ROUNDING, rough=False)
+        self._measured = archive.points[row].copy(), steps, jacobian
+
+    def _differences(self, row: int, steps: Array) -> Steps[tuple[Array, Array] | None]:
+        """Slopes, shape (variables, residuals), and their relative errors; None after failures."""
+        space, free, archive = self._space, self._free, self._space.archive
+        x = archive.points[row].copy()
         moves = np.eye(space.dim)[free] * steps[:, None]
         rows = (yield np.clip(np.vstack([x + moves, x - moves]), space.lower, space.upper)).rows
         # Where a side fails, the difference is one-sided.
         ahead, behind = np.where(np.isnan(archive.values[rows]), row, rows).reshape(2, -1)
         spans = (archive.points[ahead] - archive.points[behind])[:, free] / steps
         if np.linalg.matrix_rank(spans) < len(free):
-            return
+            return None
         changes = archive.residuals[ahead] - archive.residuals[behind]
         slopes = np.linalg.solve(spans, changes) / steps[:, None]
         bends = archive.residuals[ahead] + archive.residuals[behind] - 2 * archive.residuals[row]
         sizes = np.linalg.norm(changes, axis=1)
         # A central difference errs by about the square of its relative bend.
         shares = (np.linalg.norm(bends, axis=1) / np.where(sizes > 0, sizes, 1)) ** 2
-        shares = np.where((ahead == row) | (behind == row), _LONGEST, shares)
-        self._measured = x, steps, self._jacobian(slopes, shares + _ROUNDING, rough=False)
+        return slopes, np.where((ahead == row) | (behind == row), _LONGEST, shares)
 
     def report(self) -> Jacobian | None:
         """The measured Jacobian if it still serves, or else a model's; None if there is neither."""
@@ -77,11 +95,14 @@ class Sensitivity:
             and not np.delete(offsets, self._free).any()
         )
 
-    def _steps(self, row: int) -> Array:
-        """Each continuous variable's step for a difference at this row, in scaled variables."""
+    def _sizes(self, row: int) -> Array:
         space = self._space
         sizes = np.fmin(sizes_at(space, space.archive.points[row]), space.upper - space.lower)
-        sizes = np.where(np.isfinite(sizes), sizes, 1.0)[self._free]
+        return np.where(np.isfinite(sizes), sizes, 1.0)[self._free]
+
+    def _steps(self, row: int) -> Array:
+        """Each continuous variable's step for a difference at this row, in scaled variables."""
+        space, sizes = self._space, self._sizes(row)
         slopes = self._modelled_slopes(row)
         if slopes is None:
             return _LONGEST * np.maximum(sizes, _LEAST_SIZE)
