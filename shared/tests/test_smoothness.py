@@ -18,6 +18,7 @@ STEPS = 3e-5 * np.array([0, 1, -1, 10, -10])
         (lambda t: np.exp(40 * t), False),
         (np.abs, True),
         (lambda t: np.abs(t - 1e-5), True),
+        (lambda t: np.abs(t - 1e-4), True),  # Only the long step crosses it.
         (lambda t: np.maximum(t, 1.1 * t), True),
         (lambda t: t**2 + 1e-3 * np.abs(t), True),
         (lambda t: np.where(t > 0, np.nan, t), True),  # A failure proves no smoothness.

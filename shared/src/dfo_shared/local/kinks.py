@@ -31,8 +31,9 @@ _PRICE = 100.0
 _FLAT, _NEGLIGIBLE = 1e-5, 1e-8
 # A first slope this many times the steepest secant to the other points is noise.
 _NOISE = 100.0
-# So is a first plane that misses one more point by this share of the changes that it was made from.
-_MISS = 0.05
+# So are planes that each miss one more point by this share of their changes. One alone may have
+# straddled a crease.
+_MISS, _MISSING_PLANES = 0.05, 3
 # How often a plane is tried when evaluations fail.
 _ATTEMPTS = 5
 
@@ -56,20 +57,28 @@ class Bundle:
 
     def descend(self, tol: float | None) -> Steps[KinkVerdict]:
         """Step from the start until no way down is left, or the radius is below `tol`."""
-        jitter = _JITTER * self._radius
-        if (row := (yield from self._add_plane(np.zeros(len(self._free)), jitter))) is None:
-            return KinkVerdict.UNKNOWN
-        self._scales = np.abs(self._planes[0][2]).sum(axis=1)
-        if not self._scales[0]:
-            return KinkVerdict.MINIMUM
-        if self._scales[0] > _NOISE * self._steepest_secant():
-            return KinkVerdict.NOISE
-        if (yield from self._misses(row, _DIFFERENCE * jitter)):
-            return KinkVerdict.NOISE
+        if verdict := (yield from self._first_plane()):
+            return verdict
         self._scales[self._scales == 0] = 1.0
         while self._radius > max(tol or 0, _LAST_RADIUS) and (planned := self._plan()):
             yield from self._try(*planned)
         return KinkVerdict.MINIMUM
+
+    def _first_plane(self) -> Steps[KinkVerdict | None]:
+        """Measure the slopes at the start. Returns a verdict if they cannot be followed."""
+        jitter = _JITTER * self._radius
+        for _ in range(_MISSING_PLANES):
+            self._planes.clear()
+            if (row := (yield from self._add_plane(np.zeros(len(self._free)), jitter))) is None:
+                return KinkVerdict.UNKNOWN
+            self._scales = np.abs(self._planes[0][2]).sum(axis=1)
+            if not self._scales[0]:
+                return KinkVerdict.MINIMUM
+            if self._scales[0] > _NOISE * self._steepest_secant():
+                return KinkVerdict.NOISE
+            if not (yield from self._misses(row, _DIFFERENCE * jitter)):
+                return None
+        return KinkVerdict.NOISE
 
     def _misses(self, row: int, length: float) -> Steps[bool]:
         """Whether the first plane, taken at `row`, fails to predict the objective `length` away.

@@ -13,8 +13,8 @@ from dfo_shared.method import Space, Steps
 
 # The short step, in the variables' units, and the long one over it.
 _SHORT, _RATIO = 3e-5, 10.0
-# A short second difference this many times a smooth function's shows a kink.
-_EXCESS = 2.0
+# A short second difference that is this share away from a smooth function's shows a kink.
+_MISMATCH = 0.2
 # One below these shares of the value, and of the change over the long step, is rounding.
 _OF_VALUE, _OF_CHANGE = 1e-14, 1e-7
 
@@ -22,9 +22,10 @@ _OF_VALUE, _OF_CHANGE = 1e-14, 1e-7
 def has_kink(line: Array) -> bool:
     """From a vector at 0, at ± the short step, and at ± the long one, shape (5, entries)."""
     centre, changes = line[0], line[1:] - line[0]
-    short, long = np.linalg.norm(changes[::2] + changes[1::2], axis=1)
+    short, long = changes[::2] + changes[1::2]
+    smooth = long / _RATIO**2
     rounding = _OF_VALUE * np.linalg.norm(centre) + _OF_CHANGE * np.linalg.norm(changes[-1])
-    return not short <= _EXCESS * long / _RATIO**2 + rounding
+    return not np.linalg.norm(short - smooth) <= _MISMATCH * np.linalg.norm(smooth) + rounding
 
 
 def is_smooth_at(

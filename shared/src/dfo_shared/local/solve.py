@@ -19,6 +19,9 @@ from dfo_shared.method import Space, Steps, Stop
 _RESTART_RADIUS = 0.01
 # Such a descent confirms the end if it adds less than this share to the fall so far.
 _CONFIRMED = 1e-7
+# A descent is tested for a kink after this many evaluations, for each coefficient of a linear
+# model, that have not bettered the best point.
+_STALL = 10
 # Values that differ by less than this share are the same.
 _ROUNDING = 1e-15
 
@@ -110,11 +113,9 @@ class LocalSearch:
                 free=self._free,
                 strict=strict,
             )
-            yield from descent.span()
-            while descent.termination is None:
-                yield from descent.step(descent.plan())
-                if has_run_away(descent.region.centre, before.x, self._units):
-                    return RUN_AWAY
+            if stop := (yield from self._descend(descent)):
+                return stop
+            assert descent.termination is not None
             row = self._best_in_cell(row)
             best, radius = archive.point(row), max(_RESTART_RADIUS, self._settings.tol or 0)
             if archive.violations[descent.centre] and not best.violation and not strict:
@@ -122,13 +123,35 @@ class LocalSearch:
             elif not descent.met_failures or (is_restart and _confirms(before, best, highest)):
                 break
             is_restart = True
-        if best.violation or descent.met_failures or not descent.suspects_kink:
+        if best.violation or descent.met_failures:
             return Stop(descent.termination.value)
-        if (yield from is_smooth_at(self._space, row, self._units, self._free, self._settings.tol)):
-            return Stop(descent.termination.value)
-        bundle = Bundle(self._space, row, self._units, self._free)
-        outcome = yield from bundle.descend(self._settings.tol)
-        return Stop(outcome.value, outcome is not KinkVerdict.UNKNOWN)
+        outcome = yield from self._follow_kink(descent, row)
+        return Stop((outcome or descent.termination).value, outcome is not KinkVerdict.UNKNOWN)
+
+    def _descend(self, descent: Descent) -> Steps[Stop | None]:
+        """Step until the descent terminates. Returns a `Stop` if the search ends before that."""
+        archive, start = self._space.archive, descent.region.centre.copy()
+        yield from descent.span()
+        tested = len(archive)
+        while descent.termination is None:
+            idle = len(archive) - max(tested, archive.best_row())
+            if idle > _STALL * (len(self._free) + 1) and not descent.met_failures:
+                first = len(archive)
+                outcome = yield from self._follow_kink(descent, descent.centre)
+                if outcome is KinkVerdict.MINIMUM and archive.best_row() >= first:
+                    return Stop(outcome.value)
+                tested = len(archive)
+            yield from descent.step(descent.plan())
+            if has_run_away(descent.region.centre, start, self._units):
+                return RUN_AWAY
+        return None
+
+    def _follow_kink(self, descent: Descent, row: int) -> Steps[KinkVerdict | None]:
+        """Go on by a bundle if the descent has met a kink at `row`; None if it has not."""
+        about = self._space, row, self._units, self._free
+        if not descent.suspects_kink or (yield from is_smooth_at(*about, self._settings.tol)):
+            return None
+        return (yield from Bundle(*about).descend(self._settings.tol))
 
     def _is_flat(self, first: int) -> bool:
         """Whether all points from row `first` on rank as the best one does, but for rounding."""
