@@ -120,6 +120,7 @@ GLOBAL = {
     "pelts-poor-start": (partial(from_poor_starts, families.pelt_fits), 60),
     "cec-multimodal": (partial(families.cec_2006, _CEC_MULTIMODAL), 10),
     "bbob-2-multimodal": (partial(multimodal, 2), 5),
+    "integers": (families.mixed_integer, 3),
     "bbob-20-multimodal": (partial(multimodal, 20), 2),
 }
 LOCAL = {

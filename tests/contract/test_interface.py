@@ -69,7 +69,7 @@ def test_constraints_are_honoured_or_refused(mode, bowl):
         return
     result = mode.minimize(bowl, SQUARE, constraints=right)
     assert result.maxcv == 0
-    assert 0.45 <= result.x[0] < (0.451 if mode.local else 1)
+    assert 0.45 <= result.x[0] < 0.451
 
 
 def test_the_surrogate_pickles_and_works_in_the_users_coordinates(mode):

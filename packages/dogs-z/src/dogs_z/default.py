@@ -28,16 +28,18 @@ from dogs_z.uncertainty import RandomStarts, minimise
 _DEPTHS = (1.0, 0.3, 0.1, 0.01)
 # Without the polish, shallow targets must do the converging.
 _UNPOLISHED_DEPTHS = (0.3, 0.03, 3e-3, 3e-4, 1e-5)
+# Random starts for each minimisation of the search function.
 _STARTS = 3
-_FIRST_LEVEL = 4
-_FINEST_SPACING = 2.0**-14
-_SUPPORT_PER_STEP = 3
-_MAX_SETBACKS = 3
+# The coarsest grid's level, and the finest grid's spacing where `tol` is not set.
+_FIRST_LEVEL, _FINEST_SPACING = 4, 2.0**-14
+# Support points and refinements that one point may take, before a random one stands in.
+_SUPPORT_PER_STEP, _MAX_SETBACKS = 3, 3
 # Evaluations without a new best value, per variable, that end a turn of Algorithm 2.
 _PATIENCE, _RUGGED_PATIENCE = 1, 6
 # Algorithm 2's shares of the evaluations, without ripples and with them. It gets more where
 # residuals or constraints are modelled, and where integers make the problem itself a grid.
 _SHARES, _SHARES_ON_COLUMNS, _SHARES_ON_INTEGERS = (0.4, 1.5), (1.5, 1.5), (1.5, 3.0)
+# First radii: the least for any descent, and that of one from a minimum of the splines.
 _SMALLEST_RADIUS, _MODEL_RADIUS = 0.02, 0.1
 # A minimum of the splines this near a known point says nothing new.
 _TOO_NEAR = 0.015

@@ -6,10 +6,14 @@ from scipy.spatial.distance import cdist
 from dfo_shared.arrays import Array, Indices
 from dogs_z.landscape import Landscape
 
+# Random points among which the voids are sought.
 _SAMPLES = 300
 # A face of the box fills space like a point this many times as far away, per root of the dimension.
 _WALL = 1.5
+# How far the voids' target lies below the best value, where the values span 1.
 _DEPTH = 1.0
+# Where a hill is looked for, as shares of the way from a point to a better one.
+_ALONG = np.linspace(0, 0.8, 5)
 
 
 def voids(landscape: Landscape, count: int, rng: np.random.Generator) -> Array:
@@ -38,7 +42,7 @@ def in_new_basin(landscape: Landscape, points: Array, rows: Indices) -> Array:
     rows = rows[np.argsort(values[rows], kind="stable")]
     distances = np.where(values < values[rows, None], cdist(scaled[rows], scaled), np.inf)
     lengths = distances.min(axis=1)
-    shares = np.linspace(0, 0.8, 5)[:, None, None]
+    shares = _ALONG[:, None, None]
     paths = (1 - shares) * scaled[rows] + shares * scaled[distances.argmin(axis=1)]
     heights = landscape.p(np.concatenate(paths)).reshape(len(shares), -1)
     parted = np.isinf(lengths) | (heights[1:].max(axis=0) > heights[0])

@@ -14,7 +14,10 @@ from dfo_shared.arrays import Array
 # The standard deviation of the prior on each width's logarithm, and the limit on its size.
 _PRIOR = 0.7
 _LIMIT = 2.5
-_SMOOTHING = (1e-8, 1.0)
+# The limits of the smoothing. Its search starts no lower than the last, where it has no slope.
+_SMOOTHING, _LEAST_START = (1e-8, 1.0), 1e-4
+# Each search goes on from the one before, so a short one is enough.
+_SEARCH = {"maxfun": 10, "ftol": 1e-3}
 
 
 def likeliest_metric(
@@ -24,7 +27,7 @@ def likeliest_metric(
     if np.ptp(values) == 0:
         return widths, smoothing
     limit = _LIMIT if stretch else 0.0
-    start = np.append(np.log(widths) - np.log(widths).mean(), np.log(max(smoothing, 1e-4)))
+    start = np.append(np.log(widths) - np.log(widths).mean(), np.log(max(smoothing, _LEAST_START)))
     bounds = [(-limit, limit)] * len(widths) + [tuple(np.log(_SMOOTHING))]
     logs = minimize(
         deviance,
@@ -33,7 +36,7 @@ def likeliest_metric(
         "L-BFGS-B",
         jac=True,
         bounds=bounds,
-        options={"maxfun": 10, "ftol": 1e-3},
+        options=_SEARCH,
     ).x
     longest = logs[:-1].max()
     return np.exp(logs[:-1] - longest), float(np.exp(logs[-1] - 3 * longest))
