@@ -17,6 +17,8 @@ from scoring.suites import HELD_OUT
 from scoring.task import Task, calls_to_goals
 
 from bspline_sg.explorer import Explorer
+from dfo_shared.kernels.radial import taylor_covariances
+from dfo_shared.models.priors import BestPrior
 from dfo_shared.models.table import Table
 from dfo_shared.restarts.search import Restarts
 from dogs_z.default import DefaultSearch
@@ -59,6 +61,12 @@ def random_centre(self, density):
     return direction / np.linalg.norm(direction) * np.linalg.norm(TRUE_CENTRE(self, density))
 
 
+def no_remainder(points, separable):
+    """The quadratic alone, with no RBF and nothing in its place."""
+    quadratic, remainder = taylor_covariances(points, separable)
+    return quadratic, np.zeros_like(remainder)
+
+
 def table_of_sums(space, rows):
     return TRUE_TABLE(replace(space, is_fit=False), rows)
 
@@ -73,7 +81,8 @@ SWITCHES: dict[str, tuple[str, list]] = {
     "bspline-refinement": ("bspline-sg", [patch.object(Explorer, "grow", random_growth)]),
     "dogs-algorithm-2": ("dogs-z", [patch.object(DefaultSearch, "_iterate", random_iteration)]),
     "sgdf-gravity": ("sgdf", [patch.object(Cubature, "centre_of_gravity", random_centre)]),
-    "nowpac-rbf": ("nowpac-rbf", [patch.object(nowpac, "HYBRID", None)]),
+    "nowpac-rbf": ("nowpac-rbf", [patch.object(nowpac, "HYBRID", BestPrior(no_remainder))]),
+    "nowpac-polynomial": ("nowpac-rbf", [patch.object(nowpac, "HYBRID", BestPrior())]),
     "nowpac-path": ("nowpac-rbf", [patch.object(nowpac, "InnerBoundaryPath", None)]),
     # Not a paper's rule: the global search models a fit's sum of squares, and not its residuals.
     **{f"{name}-sums": (name, [SUMS]) for name in ours.PACKAGES if name != "nowpac-rbf"},

@@ -165,3 +165,15 @@ def test_a_known_point_in_a_narrow_well_is_polished():
 def test_bad_options_are_refused_before_any_evaluation(dim, options, message):
     with pytest.raises(ValueError, match=message):
         bspline_sg.minimize(pytest.fail, [(0, 1)] * dim, options=options)
+
+
+def test_the_default_refines_the_main_grid_where_the_values_are_low():
+    def tilted(x):
+        return 3 * x.sum() + np.sin(9 * x @ [1, 0.7]) + np.cos(8 * x[0])
+
+    history = bspline_sg.minimize(tilted, SQUARE, max_evals=300).history
+    inside = history.points % 1 > 0
+    on_grid = ((history.points * 1024 % 1 == 0) & inside).all(axis=1)
+    fine = on_grid & (history.points * 8 % 1 > 0).any(axis=1)
+    assert fine.sum() >= 15
+    assert history.values[fine].mean() < 2  # The mean over the box is 3.1.

@@ -184,3 +184,13 @@ def test_a_band_around_a_quartic_is_followed_in_long_steps():
         max_evals=100,
     )
     assert result.status is Status.TARGET
+
+
+@pytest.mark.parametrize(("dim", "least"), [(4, -3.759511), (5, -5.115449)])
+def test_the_inner_boundary_path_reaches_an_edge_past_which_the_simulator_crashes(dim, least):
+    def simulate(x):
+        excess = np.cosh(2 * x).sum() - dim - 1
+        return np.nan if excess > 0 else x @ np.arange(1, dim + 1), [excess]
+
+    result = minimize(simulate, [(-2, 2)] * dim, n_constraints=1, max_evals=400)
+    assert result.fun == pytest.approx(least, abs=1e-4)

@@ -5,8 +5,10 @@ import pytest
 from scipy.interpolate import RBFInterpolator
 from scipy.optimize import approx_fprime
 
+from dfo_shared.kernels.radial import taylor_covariances
+from dfo_shared.models.priors import BestPrior
 from dfo_shared.models.quadratics import Hint, Nodes
-from nowpac_rbf import Options
+from nowpac_rbf import Options, minimize
 from nowpac_rbf.hybrid import HYBRID
 from nowpac_rbf.quadratics import frobenius_model
 from nowpac_rbf.rbf import Basis, RadialModel
@@ -128,3 +130,14 @@ def test_the_hybrid_model_follows_a_function_with_a_pole_on_the_lower_bounds():
     model = hybrid(nodes_of(12), lambda nodes: np.log1p(nodes) @ GRADIENT[:, None], room=1.0)
     np.testing.assert_allclose(model.gradients[0], GRADIENT, atol=1e-8)
     np.testing.assert_allclose(model.hessians[0], -np.diag(GRADIENT), atol=1e-8)
+
+
+def test_the_default_fits_its_constraints_with_the_radial_basis(monkeypatch):
+    used, fit = set(), BestPrior.__call__
+    monkeypatch.setattr(
+        BestPrior,
+        "__call__",
+        lambda prior, *given: used.add(prior.covariances) or fit(prior, *given),
+    )
+    minimize(lambda x: (x.sum(), [x @ x - 1]), [(-2, 2)] * 2, n_constraints=1)
+    assert used == {taylor_covariances}

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import rosen
+from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
 import smolyak_sgo
@@ -211,3 +212,15 @@ def test_lynx_hare_is_fitted_within_one_percent():
 def test_bad_settings_are_refused_before_any_evaluation(options, message):
     with pytest.raises(ValueError, match=message):
         smolyak_sgo.minimize(pytest.fail, [(0, 1)] * 40, options=options)
+
+
+def test_the_default_refines_the_grid_of_the_whole_box_where_the_values_are_low():
+    def tilted(x):
+        return 3 * x.sum() + np.sin(9 * x @ [1, 0.7]) + np.cos(8 * x[0])
+
+    evaluated = smolyak_sgo.minimize(tilted, [(0, 1)] * 2, max_evals=300).history.points
+    grid = SmolyakGrid([(0, 1)] * 2, level=4).points
+    taken = cdist(grid, evaluated).min(axis=1) < 1e-12
+    values = np.array([tilted(x) for x in grid])
+    assert 20 <= taken.sum() < len(grid)
+    assert values[taken].mean() < values[~taken].mean() - 1

@@ -82,6 +82,8 @@ class Regression:
     starts: Array
     """Shape (2, parameters)."""
     certified: Array
+    stderr: Array
+    """The certified standard errors."""
     misfit: float
     """The certified sum of squared residuals."""
 
@@ -95,4 +97,4 @@ def read(name: str) -> Regression:
     parameters = np.loadtxt(re.findall(r"^\s*b\d+ =(.*)", header, re.MULTILINE)).T
     misfit = float(header.partition("Residual Sum of Squares:")[2].split()[0])
     observed = np.log(columns[0]) if "log[y]" in header else columns[0]
-    return Regression(name, observed, columns[1:], parameters[:2], parameters[2], misfit)
+    return Regression(name, observed, columns[1:], parameters[:2], *parameters[2:], misfit)
