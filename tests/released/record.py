@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import released_interface as interface
-from released_runs import PACKAGES, PROBES, RUNS, build_objects, observe, run
+from released_runs import PACKAGES, PROBES, RUNS, build_objects, observe, run, waiting_optimizer
 
 import dfo_shared
 
@@ -28,6 +28,10 @@ def describe_result(result):
     return fields
 
 
+def as_json(value):
+    return json.dumps(value, default=lambda array: array.tolist())
+
+
 def record(folder):
     folder.mkdir()
     results, objects, printed = {}, {}, {}
@@ -42,6 +46,8 @@ def record(folder):
         kind = interface.find(f"{package}:Options")
         options = [kind(tol=1e-3), kind.paper()]
         (folder / f"{package}-options.pickle").write_bytes(pickle.dumps(options))
+        waiting = pickle.dumps(waiting_optimizer(package))
+        (folder / f"{package}-optimizer.pickle").write_bytes(waiting)
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         Path("model.py").write_text(interface.MODEL)
         for package, line in interface.COMMANDS.items():
@@ -59,7 +65,7 @@ def record(folder):
         "objects": objects,
     }
     for name, table in tables.items():
-        rows = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items()]
+        rows = [f"{json.dumps(key)}: {as_json(value)}" for key, value in table.items()]
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 

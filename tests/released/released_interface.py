@@ -18,7 +18,10 @@ OTHERS = [
     "dfo_shared:JournalError",
     "dfo_shared:Result",
     "dfo_shared:Status",
+    "dfo_shared:Surrogate",
     "dfo_shared:load",
+    "dfo_shared.adapters.gest:Generator",
+    "dfo_shared.adapters.optuna:Sampler",
     "dfo_shared.plots:plot",
     "dfo_shared.kernels.delaunay:Delaunay",
     "dfo_shared.kernels.quadrature:smolyak_quadrature",
@@ -44,6 +47,8 @@ def public_names():
         if inspect.isclass(found := find(name)) and not issubclass(found, int | dict | Exception):
             members = [m for m in dir(found) if m[0] != "_" or m in ("__call__", "__len__")]
             members += [m for m in ("__enter__", "__exit__") if hasattr(found, m)]
+            # What an adapter inherits is its framework's to keep.
+            members = [m for m in members if "adapters" not in name or m in vars(found)]
             fields = getattr(found, "__dataclass_fields__", ())
             names += [f"{name}.{member}" for member in members if member not in fields]
     return names

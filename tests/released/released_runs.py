@@ -1,15 +1,16 @@
 """The runs and objects that a release is recorded on. Both the recorder and the tests use them."""
 
 import importlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-FOLDER = Path(__file__).parent / "0.1.0"
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/results.json"))
 PACKAGES = ["bspline_sg", "dogs_z", "nowpac_rbf", "sgdf", "smolyak_sgo"]
 # A default search may improve, so an option that only it reads may get a new default. Each such
-# change is listed here, as (released, today's).
-NEW_DEFAULTS = {"sgdf": {"max_polish_dim": (12, 200)}}
+# change is listed here by release and package, as (released, today's).
+NEW_DEFAULTS = {("0.1.0", "sgdf"): {"max_polish_dim": (12, 200)}}
 
 BOUNDS = [(-1, 2), (0.01, 10, "log"), (3, 3)]
 PROBES = np.array([[0.3, 1.0, 3], [-0.6, 0.05, 3], [1.7, 6.0, 3], [0.25, 0.8, 3]])
@@ -30,6 +31,10 @@ def noisy(x, rng=np.random.default_rng(0)):  # noqa: B008
     return None if bowl(x) is None else bowl(x) + 0.01 * rng.normal()
 
 
+def misfits(x):
+    return None if x[0] > 1.8 else [x[0] - 0.3, np.log(x[1]), 1.0, 0.1 * x[0] * x[1]]
+
+
 # For each run: the package, the function, and the other arguments of `minimize`.
 RUNS = {
     **{name: (name, bowl, {}) for name in PACKAGES},
@@ -48,13 +53,36 @@ RUNS = {
     ),
     "sgdf-batches": ("sgdf", bowl, {"seed": 7, "options": {"batch_size": 4}}),
     "smolyak_sgo-known": ("smolyak_sgo", bowl, {"known": ([[0.0, 1.0, 3]], [1.09])}),
+    "smolyak_sgo-fit": ("smolyak_sgo", misfits, {"residuals": True, "retries": 1}),
+    "bspline_sg-design": (
+        "bspline_sg",
+        limited,
+        {
+            "n_constraints": 1,
+            "integrality": [1, 0, 0],
+            "constraints": {"type": "eq", "fun": lambda x: x[0] * x[1] - 2},
+        },
+    ),
+    "dogs_z-noisy": ("dogs_z", noisy, {"options": {"noisy": True}}),
+    "sgdf-maximize": ("sgdf", bowl, {"maximize": True}),
+    "smolyak_sgo-asynchronous": ("smolyak_sgo", bowl, {"workers": 2, "asynchronous": True}),
 }
 
 
 def run(name, wrap=lambda fun: fun, **more):
     package, fun, arguments = RUNS[name]
     arguments = {"bounds": BOUNDS, **arguments, **more}
-    return importlib.import_module(package).minimize(wrap(fun), **arguments)
+    with ThreadPoolExecutor(arguments.get("workers", 1)) as threads:
+        arguments |= {"workers": threads} if "workers" in arguments else {}
+        return importlib.import_module(package).minimize(wrap(fun), **arguments)
+
+
+def waiting_optimizer(package):
+    """One that has been told of four points, and waits for two more."""
+    optimizer = importlib.import_module(package).Optimizer(BOUNDS, max_evals=20)
+    for x in optimizer.ask(6)[:4]:
+        optimizer.tell(x, bowl(x))
+    return optimizer
 
 
 def wave(points):

@@ -10,12 +10,32 @@ import sys
 import numpy as np
 import pytest
 from released_interface import find
-from released_runs import FOLDER, NEW_DEFAULTS, PACKAGES, PROBES, RUNS, build_objects, observe, run
+from released_runs import (
+    NEW_DEFAULTS,
+    PACKAGES,
+    PROBES,
+    RELEASES,
+    RUNS,
+    bowl,
+    build_objects,
+    observe,
+    run,
+)
 
 from dfo_shared import History, Result, Status, load
 
-RESULTS = json.loads((FOLDER / "results.json").read_text())
-OBJECTS = json.loads((FOLDER / "objects.json").read_text())
+
+def samples(table):
+    """Runs a test on each entry of a table, in every release."""
+    entries = [
+        pytest.param(release, name, expected, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name, expected in json.loads((release / f"{table}.json").read_text()).items()
+    ]
+    return pytest.mark.parametrize(("release", "name", "expected"), entries)
+
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 # A pickle written today may name these and NumPy's, and so each of them must stay for good.
 STABLE_NAMES = {
@@ -41,26 +61,29 @@ def round_trip(thing):
     return StrictUnpickler(io.BytesIO(pickle.dumps(thing))).load()
 
 
-def unpickled(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+def unpickled(release, name):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
-def assert_as_recorded(result, name):
-    expected = RESULTS[name]
+def assert_as_recorded(result, expected):
     for field in expected.keys() - {"values", "predictions", "gradients"}:
         np.testing.assert_equal(result[field], expected[field], err_msg=field)
     np.testing.assert_equal(result.history.values, [float(v) for v in expected["values"]])
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_released_journal_loads(name):
-    assert_as_recorded(load(FOLDER / f"{name}.jsonl"), name)
+@samples("results")
+def test_a_released_journal_loads(release, name, expected):
+    # A journal keeps a fit's covariance, but not its Jacobian.
+    stored = {field: value for field, value in expected.items() if field != "jac"}
+    assert_as_recorded(load(release / f"{name}.jsonl"), stored)
 
 
 @pytest.mark.parametrize("kept", [5, None], ids=["killed", "ended"])
-@pytest.mark.parametrize("name", RUNS)
-def test_a_released_journal_resumes_with_nothing_paid_twice(name, kept, tmp_path):
-    journal = shutil.copy(FOLDER / f"{name}.jsonl", tmp_path / "run.jsonl")
+@samples("results")
+def test_a_released_journal_resumes_with_nothing_paid_twice(
+    release, name, expected, kept, tmp_path
+):
+    journal = shutil.copy(release / f"{name}.jsonl", tmp_path / "run.jsonl")
     journal.write_text("".join(journal.read_text().splitlines(keepends=True)[: kept and 1 + kept]))
     before, calls = load(journal), []
     budget = before.nfev + 6
@@ -73,51 +96,72 @@ def test_a_released_journal_resumes_with_nothing_paid_twice(name, kept, tmp_path
     assert paid <= {x.tobytes() for x in after.history.points}
     if "noisy" not in name:
         assert paid.isdisjoint(x.tobytes() for x in calls)
-        assert (after.get("maxcv", 0), after.fun) <= (before.get("maxcv", 0), before.fun)
+        sign = -1 if "maximize" in name else 1
+        new, old = ((each.get("maxcv", 0), sign * each.fun) for each in (after, before))
+        assert new <= old
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_released_result_predicts_what_it_did_and_can_be_pickled_again(name):
-    old = unpickled(name)
+@samples("results")
+def test_a_released_result_predicts_what_it_did_and_can_be_pickled_again(release, name, expected):
+    old = unpickled(release, name)
     for result in (old, round_trip(old)):
         assert (type(result), type(result.history), type(result.status)) == (
             Result,
             History,
             Status,
         )
-        assert_as_recorded(result, name)
+        assert_as_recorded(result, expected)
         assert "nfev" in repr(result)
-        if "predictions" not in RESULTS[name]:
+        if "predictions" not in expected:
             assert result.surrogate is None
             continue
         found = result.surrogate(PROBES), result.surrogate.gradient(PROBES)
-        np.testing.assert_allclose(found[0], RESULTS[name]["predictions"], rtol=1e-7)
-        np.testing.assert_allclose(found[1], RESULTS[name]["gradients"], rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(found[0], expected["predictions"], rtol=1e-7)
+        np.testing.assert_allclose(found[1], expected["gradients"], rtol=1e-7, atol=1e-7)
 
 
-def test_a_released_result_serves_as_known_points():
-    old = unpickled("dogs_z")
+@each_release
+def test_a_released_result_serves_as_known_points(release):
+    old = unpickled(release, "dogs_z")
     assert run("sgdf", known=old, max_evals=1).fun <= old.fun
 
 
-def test_plain_pickle_loads_a_released_result_before_anything_is_imported():
+@each_release
+def test_plain_pickle_loads_a_released_result_before_anything_is_imported(release):
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).surrogate([0.3, 1, 3]))"
-    printed = subprocess.check_output([sys.executable, "-c", code, FOLDER / "dogs_z.pickle"])
-    assert float(printed) == pytest.approx(RESULTS["dogs_z"]["predictions"][0])
+    printed = subprocess.check_output([sys.executable, "-c", code, release / "dogs_z.pickle"])
+    expected = json.loads((release / "results.json").read_text())["dogs_z"]
+    assert float(printed) == pytest.approx(expected["predictions"][0])
 
 
-@pytest.mark.parametrize("name", OBJECTS)
-def test_a_released_object_does_what_it_did(name):
-    for thing in (unpickled(name), round_trip(unpickled(name)), round_trip(build_objects()[name])):
-        for found, expected in zip(observe(thing), OBJECTS[name], strict=True):
-            np.testing.assert_allclose(found, expected, atol=1e-10)
+@samples("objects")
+def test_a_released_object_does_what_it_did(release, name, expected):
+    olds = unpickled(release, name), round_trip(unpickled(release, name))
+    for thing in (*olds, round_trip(build_objects()[name])):
+        for found, then in zip(observe(thing), expected, strict=True):
+            np.testing.assert_allclose(found, then, atol=1e-10)
 
 
 @pytest.mark.parametrize("package", PACKAGES)
-def test_released_options_equal_today_s(package):
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+def test_a_released_optimizer_goes_on_with_what_it_was_told(release, package):
+    optimizer = unpickled(release, f"{package}-optimizer")
+    assert optimizer.result().nfev == 4
+    while not optimizer.done:
+        for x in optimizer.ask():
+            optimizer.tell(x, bowl(x))
+    result = optimizer.result()
+    assert result.success
+    assert len(np.unique(result.history.points, axis=0)) == result.nfev > 6
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+@each_release
+def test_released_options_equal_today_s(release, package):
     kind = find(f"{package}:Options")
-    own, paper = unpickled(f"{package}-options")
-    released = {name: old for name, (old, _) in NEW_DEFAULTS.get(package, {}).items()}
+    own, paper = unpickled(release, f"{package}-options")
+    changed = NEW_DEFAULTS.get((release.name, package), {})
+    released = {name: old for name, (old, _) in changed.items()}
     assert own == kind(tol=1e-3, **released)
     assert paper.as_published
     assert run(package, options=paper, max_evals=3).nfev == 3
