@@ -152,6 +152,19 @@ def test_a_program_that_fails_ten_times_stops_the_run_shows_why_and_can_be_mende
     assert run(f"{line} -- echo {{a}}")[1]["nfail"] == 0
 
 
+@pytest.mark.parametrize(
+    ("body", "code", "count", "cause"),
+    [("exit 3", 1, 10, "exit code 3"), ("echo 1 2", 2, 1, "--check shows")],
+)
+def test_known_points_do_not_hide_a_program_that_never_works(run, body, code, count, cause):
+    script(body)
+    Path("old.csv").write_text("a,value\n0.125,7\n")
+    line = "--var a=0:1 --max-evals 30 --known old.csv --journal run.jsonl -- ./simulate {a}"
+    found, result, err = run(line)
+    assert (found, result["nfev"], result["status"]) == (code, count, "ALL_FAILED")
+    assert (result["fun"], cause in err, Path("run.jsonl").exists()) == (7, True, False)
+
+
 def test_quick_failures_do_not_stop_a_run_whose_first_point_is_still_going(run):
     script(
         'test "$1" = 0.25 || exit 1; until [ $(ls .. | wc -l) -ge 14 ]; do sleep 0.05; done; echo 1'

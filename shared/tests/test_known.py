@@ -189,3 +189,18 @@ def test_known_rows_that_lack_an_equality_are_refused_before_the_first_call():
     both = LinearConstraint(np.eye(2), [0, 1], [np.inf, 1])
     with pytest.raises(ValueError, match=r"equalities of shape \(1, 0\)"):
         minimize(never, BOX, constraints=both, known=([[0, 1]], [2], [[0]]))
+
+
+def test_failures_all_around_a_known_point_are_not_convergence():
+    def converging(space, options):
+        yield np.array([[0.25], [0.75]])
+        return Stop("no step gains")
+
+    result = solver_of(converging)(lambda x: None, [(0, 1)], known=([[0.5]], [7]))
+    assert (result.fun, result.status, result.success) == (7, Status.ALL_FAILED, False)
+
+
+def test_a_budget_that_was_spent_on_failures_alone_says_so_beside_the_known_point():
+    result = minimize(lambda x: None, [(0, 1)], known=([[0.5]], [7]), max_evals=3)
+    assert (result.fun, result.status) == (7, Status.MAX_EVALS)
+    assert "all 3 evaluations failed" in result.message

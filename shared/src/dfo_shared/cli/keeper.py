@@ -40,7 +40,8 @@ class Keeper:
         for name in taken_for_inputs(self._workspace):
             self.old_output = name
             self._driver.stop(Status.ALL_FAILED, f"an old {name} was read")
-        if self._best_point() is None:
+        # Known points do not show that the program works.
+        if all(outcome.error is not None for _, outcome in self._driver.state.ledger.history):
             self._consider_giving_up()
 
     def settle(self) -> None:

@@ -69,7 +69,7 @@ class Run:
         if not math.isnan(result.fun):
             self._note_idle_workers()
         written = self._report(result)
-        if result.status is Status.ALL_FAILED and math.isnan(result.fun):
+        if result.status is Status.ALL_FAILED and result.nfail == result.nfev:
             self._show_failure(result)
             self._forget()
             if self._keeper is not None and self._keeper.is_misread:

@@ -39,7 +39,7 @@ class Status(enum.IntEnum):
     INFEASIBLE = 7
     """No point met the constraints; the result is the least violating one."""
     ALL_FAILED = 8
-    """No evaluation gave a value."""
+    """No evaluation gave a value. The result is the best `known` point, if there is one."""
     INTERRUPTED = 9
     """An exception ended the run, and carries this result."""
     RUNNING = 10
@@ -61,7 +61,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     ----------
     x : ndarray
         The best feasible point evaluated, or failing that the least violating one. NaN if every
-        evaluation failed. In a noisy run, the best estimate.
+        evaluation failed and none is known. In a noisy run, the best estimate.
     fun : float
         The value there.
     nfev : int
@@ -175,11 +175,14 @@ def result_of(answer: Answer, history: History, ending: Ending, nit: int, goal: 
 
 
 def _judged(ending: Ending, result: Result) -> Ending:
-    if np.isnan(result.fun):
-        if not result.nfev:
-            return ending._replace(success=False)
+    if result.nfev and result.nfail == result.nfev:
         cause = f"all {result.nfev} evaluations failed; the last: {result.history.errors[-1]}"
-        return Ending(Status.ALL_FAILED, cause, False)
+        # A known point is an answer, but failures all around it do not show that it is a minimum.
+        if np.isnan(result.fun) or ending.status in (Status.CONVERGED, Status.ALL_FAILED):
+            return Ending(Status.ALL_FAILED, cause, False)
+        ending = ending._replace(message=f"{ending.message}; {cause}")
+    if np.isnan(result.fun):
+        return ending._replace(success=False)
     if violated := result.get("violated"):
         names = ", ".join(violated[:_MAX_NAMES]) + " and others" * (len(violated) > _MAX_NAMES)
         cause = f"no feasible point was found, and the nearest breaks {names}; {ending.message}"
