@@ -28,6 +28,7 @@ class Keeper:
         self._at_once = min(workers, driver.setup.batch_size)
         # A folder of a `known` point belongs to the run that evaluated it.
         self._kept = self._best_point() if driver.nfev else None
+        self._has_worked = False
         self.is_misread = False
         """The run stopped since the flags do not fit the program's output."""
         self.old_output: str | None = None
@@ -40,8 +41,10 @@ class Keeper:
         for name in taken_for_inputs(self._workspace):
             self.old_output = name
             self._driver.stop(Status.ALL_FAILED, f"an old {name} was read")
-        # Known points do not show that the program works.
-        if all(outcome.error is not None for _, outcome in self._driver.state.ledger.history):
+        if not self._has_worked:  # Known points do not show that the program works.
+            history = self._driver.state.ledger.history
+            self._has_worked = any(outcome.error is None for _, outcome in history)
+        if not self._has_worked:
             self._consider_giving_up()
 
     def settle(self) -> None:
