@@ -116,6 +116,22 @@ def test_residuals_come_from_a_function_or_a_line_with_any_constraints_last(run)
     assert (result["fun"], result["residuals"], result["maxcv"]) == (25, [3, 4], 0)
 
 
+@pytest.mark.parametrize(
+    ("flags", "is_refused"),
+    [
+        ("--measured tank.csv --loss absolute", False),
+        ("--measured tank.csv --uncertainty level=0.5", True),
+        ("--measured corrected.csv", True),
+    ],
+)
+def test_known_residuals_must_be_of_the_same_measurements(run, flags, is_refused):
+    Path("corrected.csv").write_text(MEASURED.replace("4;4", "4;5"))
+    rest = f"--column level {printing(TABLE)}"
+    run(f"--measured tank.csv --journal old.jsonl {rest}")
+    code, _, err = run(f"{flags} --known old.jsonl {rest}")
+    assert (code, "a fit to other measurements" in err) == (2 * is_refused, is_refused)
+
+
 def test_the_csv_of_a_fit_has_the_residuals_that_known_needs(run):
     Path("model.py").write_text("def misfit(k): return [k - 1, k + 2]")
     line = "model.py:misfit --var k=-5:5 --residuals --json"

@@ -53,7 +53,7 @@ def read_job(method: Method[Any], given: Namespace, console: Console) -> Job:
         measurements = read_measurements(given.measured, split_columns(given)[0], given.uncertainty)
     is_fit = bool(given.residuals or given.measured)
     quantity = quantity_of(given.loss, is_fit)
-    known = known_of(given, variables, is_fit, console)
+    known = known_of(given, variables, is_fit, console, measurements=measurements)
     # Without its folders, so that a run can be resumed after a move.
     label = " ".join(map(os.path.basename, given.command or [given.function]))
     setup = dataclasses.replace(
@@ -118,12 +118,16 @@ def fit_words(
     """What tells one fit from another in a journal. Measurements count by their numbers alone."""
     words = [f"--loss={read_loss(loss or 'squares') or 'squares'}"] * is_fit
     if measurements is not None:
-        digest = hashlib.sha256()
-        for series in measurements.series:
-            for column in (series.places, series.values, series.scale + 0 * series.values):
-                digest.update(column.astype("<f4").tobytes())  # A spreadsheet drops late digits.
-        words.append(f"--measured={measurements.count} values, {digest.hexdigest()[:12]}")
+        words.append(_measured_word(measurements))
     return tuple(words)
+
+
+def _measured_word(measurements: Measurements) -> str:
+    digest = hashlib.sha256()
+    for series in measurements.series:
+        for column in (series.places, series.values, series.scale + 0 * series.values):
+            digest.update(column.astype("<f4").tobytes())  # A spreadsheet drops late digits.
+    return f"--measured={measurements.count} values, {digest.hexdigest()[:12]}"
 
 
 def _program_words(given: Namespace) -> tuple[str, ...]:
@@ -145,9 +149,11 @@ def known_of(
     is_fit: bool,
     console: Console,
     quantity: str = "value",
+    measurements: Measurements | None = None,
 ) -> list[History]:
     columns = () if given.measured else given.column
-    outputs = Outputs(given.constraints, given.equalities, is_fit, columns, quantity)
+    measured = None if measurements is None else _measured_word(measurements)
+    outputs = Outputs(given.constraints, given.equalities, is_fit, columns, quantity, measured)
     return [h for path in given.known for h in read_known(path, variables, outputs, console.note)]
 
 

@@ -1,6 +1,7 @@
 """The files of `--known`: journals, and tables such as the one that `--csv` writes."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from dfo_shared.cli.mistake import Mistake
 from dfo_shared.cli.spreadsheet import output_name, unguarded
 from dfo_shared.cli.table import Sheet, read_table
 from dfo_shared.cli.variables import Variable
-from dfo_shared.journal.file import load
+from dfo_shared.journal.file import read_journal
 from dfo_shared.problem.history import History
 from dfo_shared.text import detect_encoding
 
@@ -34,6 +35,8 @@ class Outputs:
     """The names that `--column` gives them, if any."""
     quantity: str = "value"
     """Another name for the value."""
+    measured: str | None = None
+    """The word by which a journal knows the measurements that the residuals are taken from."""
 
 
 def read_known(
@@ -42,7 +45,9 @@ def read_known(
     """The file's evaluations within the bounds, with their columns in this run's order."""
     names = tuple(variable.name for variable in variables)
     if _is_json(Path(path).expanduser()):
-        own = load(path).history
+        contents = read_journal(path)
+        _check_measurements(contents.header["program"], outputs, path)
+        own = contents.result().history
         histories = [_in_order(h, own.variables, names, path) for h in (own.known, own) if h]
         for history in histories:
             _check_widths(history, outputs, f"--known {path}")
@@ -77,7 +82,7 @@ def read_evaluations(
 
 def _is_json(path: Path) -> bool:
     if path.exists() and not path.is_file():
-        return True  # For `load` to refuse.
+        return True  # For `read_journal` to refuse.
     with open(path, "rb") as file:
         head = file.read(4096)
     codec, mark = detect_encoding(head)
@@ -90,6 +95,16 @@ def _in_order(history: History, theirs: Sequence[str], names: Sequence[str], pat
         raise Mistake(f"--known {path} has {have}, and this run has {', '.join(names)}")
     columns = [(theirs or names).index(name) for name in names]
     return dataclasses.replace(history, points=history.points[:, columns], known=None)
+
+
+def _check_measurements(words: Sequence[str], outputs: Outputs, path: str) -> None:
+    flags = itertools.takewhile(lambda word: word != "--", words)
+    theirs = next((word for word in flags if word.startswith("--measured=")), None)
+    if theirs and outputs.measured and theirs != outputs.measured:
+        raise Mistake(
+            f"--known {path} is a fit to other measurements, or with another --uncertainty, so "
+            "its residuals do not hold here: leave it out, and give its best point as --x0"
+        )
 
 
 def _check_widths(history: History, outputs: Outputs, source: str) -> None:
