@@ -67,6 +67,34 @@ def test_a_sheet_of_points_is_filled_in_and_told_as_it_grows(run):
     assert (shown["history"]["values"], shown["pending"]) == ([4.5, 3, None], [])
 
 
+@pytest.mark.parametrize(
+    ("outputs", "cause"),
+    [
+        ("7,-1,", "1 filled row(s) that have not been told"),
+        ("7,,", "1 filled row(s) that have not been told"),
+        (",,spilt", "1 filled row(s) that have not been told"),
+        ("7 V,-1,", "cannot be read as a sheet of this run"),
+    ],
+)
+def test_ask_does_not_write_over_results_that_have_not_been_told(run, outputs, cause):
+    run(f"ask run.jsonl {PROBLEM} --constraints 1")
+    Path("plate.csv").write_text(f"k,n,value,g1,error\n1,2,{outputs}\n3,4,,,\n")
+    before = [path.read_bytes() for path in Path().iterdir()]
+    code, out, err = run("ask run.jsonl --csv plate.csv")
+    assert (code, out, cause in err) == (2, "", True), err
+    assert [path.read_bytes() for path in Path().iterdir()] == before
+
+
+@pytest.mark.parametrize(("flag", "column"), [("", "value"), ("--residuals", "r1")])
+def test_ask_writes_over_a_sheet_that_is_blank_or_has_been_told(run, flag, column):
+    run(f"ask run.jsonl {PROBLEM} {flag} --csv plate.csv")
+    assert run("ask run.jsonl --csv plate.csv").code == 0
+    Path("plate.csv").write_text(f"k,n,{column},error,note\n1,2,7,,\n3,4,,spilt,\n2,2,,,Monday\n")
+    run("tell run.jsonl --table plate.csv")
+    assert run("ask run.jsonl --csv plate.csv").code == 0
+    assert len(Path("plate.csv").read_text().splitlines()) == 2
+
+
 def test_a_fit_keeps_its_loss_from_a_toml_file_for_later_commands(run):
     Path("lab").mkdir()
     Path("lab/fit.toml").write_text('var = "k=0:5"\nresiduals = true\nloss = "huber:2"')

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from dfo_shared.cli.console import Console
 from dfo_shared.cli.files import check_outputs, write_files
 from dfo_shared.cli.flags import chosen_options
 from dfo_shared.cli.job import fit_words, known_of, quantity_of, setup_of
-from dfo_shared.cli.known import NO_VALUE, Outputs, read_evaluations
+from dfo_shared.cli.known import NO_VALUE, Outputs, count_filled, read_evaluations
 from dfo_shared.cli.losses import read_loss
 from dfo_shared.cli.mistake import Mistake, describe
 from dfo_shared.cli.numerals import as_numbers
@@ -59,6 +60,8 @@ def _ask(method: Method[Any], given: Namespace, console: Console) -> int:
     if given.n < 1:
         raise Mistake(f"-n is {given.n}: it must be at least 1")
     with _opened(method, given, console) as driver:
+        if given.csv:
+            _check_sheet(given.csv, driver)
         exchange = Exchange(driver)
         points, waiting = exchange.ask(given.n), len(exchange.pending)
     setup = driver.setup
@@ -74,6 +77,29 @@ def _ask(method: Method[Any], given: Namespace, console: Console) -> int:
         cause = f"the {waiting} that are pending take what is left of the budget"
         console.note(f"no more points: {driver.result().message if driver.done else cause}")
     return 0 if len(points) else _NO_MORE_POINTS
+
+
+def _check_sheet(path: str, driver: Driver) -> None:
+    """Refuse to write over the only record of an experiment."""
+    file, setup = Path(path).expanduser(), driver.setup
+    if not file.is_file() or not file.stat().st_size:
+        return
+    try:
+        untold = count_filled(path, _variables(setup.box, setup.variables))
+        if untold:
+            table = _read_sheet(path, setup)
+            untold -= len(table) - table.errors.count(NO_VALUE)
+            untold += sum(1 for _ in _new_rows(table, driver))
+    except (ValueError, Mistake):
+        raise Mistake(
+            f"--csv {path} would write over a file that cannot be read as a sheet of this run: "
+            "delete it, or name another file"
+        ) from None
+    if untold:
+        raise Mistake(
+            f"--csv {path} would write over {untold} filled row(s) that have not been told: "
+            "record them with tell --table, or name another file"
+        )
 
 
 def _unmeasured(points: Array, reader: Reader) -> History:
@@ -121,12 +147,14 @@ def _typed_outcome(given: Namespace, reader: Reader, x: Array) -> Outcome:
     return outcome_of(reader, x, numbers)
 
 
-def _tell_table(path: str, exchange: Exchange, driver: Driver, console: Console) -> None:
+def _read_sheet(path: str, setup: Setup) -> History:
+    outputs = Outputs(setup.read.n_constraints, setup.read.n_equalities, setup.read.residuals)
+    return read_evaluations(path, "--table", _variables(setup.box, setup.variables), outputs)
+
+
+def _new_rows(table: History, driver: Driver) -> Iterator[tuple[Array, Outcome]]:
     """A sheet may grow from day to day, so a row that has been told before is passed over."""
-    setup, reader = driver.setup, driver.setup.read
-    variables = _variables(setup.box, setup.variables)
-    outputs = Outputs(reader.n_constraints, reader.n_equalities, reader.residuals)
-    table = read_evaluations(path, "--table", variables, outputs)
+    reader = driver.setup.read
     told = Counter(_key(x, outcome.value) for x, outcome in driver.state.ledger.history)
     own = table.residuals if reader.residuals else table.values[:, None]
     rows = np.column_stack([own, table.constraints, table.equalities])
@@ -135,8 +163,14 @@ def _tell_table(path: str, exchange: Exchange, driver: Driver, console: Console)
             continue
         outcome = Outcome.failure(error) if error else outcome_of(reader, x, numbers.tolist())
         told[key := _key(x, outcome.value)] -= 1
-        if told[key] >= 0:
-            continue
+        if told[key] < 0:
+            yield x, outcome
+
+
+def _tell_table(path: str, exchange: Exchange, driver: Driver, console: Console) -> None:
+    variables = _variables(driver.setup.box, driver.setup.variables)
+    table = _read_sheet(path, driver.setup)
+    for x, outcome in _new_rows(table, driver):
         try:
             exchange.tell(x, partial(_given, outcome))
         except ValueError as refusal:

@@ -19,6 +19,8 @@ from dfo_shared.text import detect_encoding
 
 # A spreadsheet keeps 15 digits, so a point on a bound may come back this far outside it.
 _SAVED_PRECISION = 1e-14
+# The header of an output's column, with any unit.
+_OUTPUT = re.compile(r"(?:value|error|[ghr]\d+)_?(?:\W.*)?", re.IGNORECASE)
 
 NO_VALUE = "the table has no value"
 """The reason for the failure in a row that gives none."""
@@ -80,6 +82,20 @@ def read_evaluations(
     return history
 
 
+def count_filled(path: str, variables: Sequence[Variable]) -> int:
+    """How many rows of a table have anything in an output's column, even a part of an outcome."""
+    names = [variable.name for variable in variables]
+    table = read_table(Path(path).expanduser(), _required(variables), by_hand=True)
+    own = {table.column(name) for name in names if table.has(name)}
+    outputs = [i for i, name in enumerate(table.names) if i not in own and _OUTPUT.fullmatch(name)]
+    return sum(any(row.cells[column] for column in outputs) for row in table.rows)
+
+
+def _required(variables: Sequence[Variable]) -> list[str]:
+    """The columns that a table must have. A fixed variable may be left out."""
+    return [v.name for v in variables if v.lower < v.upper] or [v.name for v in variables]
+
+
 def _is_json(path: Path) -> bool:
     if path.exists() and not path.is_file():
         return True  # For `read_journal` to refuse.
@@ -118,9 +134,7 @@ def _check_widths(history: History, outputs: Outputs, source: str) -> None:
 
 def _from_table(path: Path, variables: Sequence[Variable], outputs: Outputs) -> History:
     names = [variable.name for variable in variables]
-    free = [v.name for v in variables if v.lower < v.upper]
-    table = read_table(path, free or names, by_hand=True)
-    # A fixed variable may be left out.
+    table = read_table(path, _required(variables), by_hand=True)
     points = np.column_stack(
         [
             table.numbers(table.column(v.name))
