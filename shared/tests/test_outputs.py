@@ -150,6 +150,20 @@ def test_a_noisy_estimate_is_the_result_in_the_users_sign_with_its_standard_erro
         assert (found.fun, found.fun_stderr, found.nfev) == (3, 0.25, 2)
 
 
+def test_an_infeasible_estimate_says_by_how_much_and_not_that_no_point_was_feasible():
+    def search(space, options):
+        def main():
+            yield np.full((2, 1), 0.5)
+            return Stop("done")
+
+        estimate = Estimate(np.array([0.6]), 3.0, np.array([2e-9]), error=0.25)
+        return Search(main(), estimate=lambda: estimate)
+
+    result = solver_of(search)(lambda x: (3, [-1]), LINE, n_constraints=1, options={"noise": 1})
+    assert result.status is Status.INFEASIBLE
+    assert result.message == "the best estimate breaks g[0] by 2e-09, past the tolerance; done"
+
+
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_residuals_and_their_loss_reach_the_archive_and_the_journal(tmp_path, vectorized):
     buffer = np.empty(2)

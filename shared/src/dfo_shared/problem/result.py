@@ -185,6 +185,8 @@ def _judged(ending: Ending, result: Result) -> Ending:
         return ending._replace(success=False)
     if violated := result.get("violated"):
         names = ", ".join(violated[:_MAX_NAMES]) + " and others" * (len(violated) > _MAX_NAMES)
-        cause = f"no feasible point was found, and the nearest breaks {names}; {ending.message}"
-        return Ending(Status.INFEASIBLE, cause, False)
+        cause = f"no feasible point was found, and the nearest breaks {names}"
+        if "fun_stderr" in result:  # Many of a noisy run's evaluations may have been feasible.
+            cause = f"the best estimate breaks {names} by {result.maxcv:.2g}, past the tolerance"
+        return Ending(Status.INFEASIBLE, f"{cause}; {ending.message}", False)
     return ending
