@@ -141,6 +141,34 @@ def test_a_timeout_ends_the_whole_group_even_if_it_ignores_sigterm(run, monkeypa
     wait_until(lambda: not is_running(group) and not is_running(child))
 
 
+@pytest.mark.parametrize(
+    ("template", "command", "is_bypassed"),
+    [
+        ("decks/deck.txt", "cat deck.txt", True),
+        ("deck.txt.in", "cat deck.txt", True),
+        ("deck.txt.in", "sh -c 'cat <deck.txt'", True),
+        ("decks/deck.txt", "cat deck.txt decks/deck.txt", False),
+        ("../deck.txt", "cat deck.txt", False),
+        ("deck.txt.in", "sh -c 'cp deck.txt.in deck.txt; cat deck.txt'", False),
+    ],
+)
+def test_a_command_that_names_a_templates_namesake_gets_a_warning(
+    run, template, command, is_bypassed
+):
+    Path("decks").mkdir()
+    Path("deck.txt").write_text("7\n")
+    Path(template).write_text("{a}\n")
+    _, result, err = run(f"--var a=1 --template {template} -- {command}")
+    assert (result["fun"] == 7, "which is not filled in" in err) == (is_bypassed, is_bypassed)
+
+
+@pytest.mark.parametrize(("output", "is_constant"), [("7 -1", True), ("7 -$1", False)])
+def test_a_program_whose_output_never_changes_gets_a_warning(run, output, is_constant):
+    script(f"echo {output}")
+    code, _, err = run("--var a=0:1 --constraints 1 --max-evals 10 -- ./simulate {a}")
+    assert (code, "all 10 values are the same" in err) == (0, is_constant)
+
+
 def test_a_program_that_fails_ten_times_stops_the_run_shows_why_and_can_be_mended(run):
     script("echo licence server >&2; echo is down >&2; exit 2")
     line = "--var a=0:1 --max-evals 30 --journal run.jsonl"

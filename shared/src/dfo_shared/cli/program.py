@@ -7,7 +7,7 @@ import shlex
 import shutil
 import tempfile
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -181,7 +181,7 @@ def read_program(
     inputs = find_inputs(given.command, templates, given.file, private, withheld | outputs)
     copies = [item for item in inputs if not item.linked]
     shared = [c.source for c in copies if any(word.endswith(str(c.source)) for word in command)]
-    for doubt in doubts(texts, variables):
+    for doubt in (*doubts(texts, variables), *_bypassed(templates, given.command)):
         warn(doubt)
     return Program(
         command=command,
@@ -195,6 +195,23 @@ def read_program(
         timeout=given.timeout,
         workspace=workspace,
     )
+
+
+def _bypassed(templates: Sequence[Template], command: Sequence[str]) -> Iterator[str]:
+    """A warning for each template whose namesake the command names in its place."""
+    named = {Path(word) for argument in command for word in re.split(r"[\s=<]", argument)}
+    own = {template.name for template in templates}
+    for template in templates:
+        name = template.name
+        if name in named or any(Path(os.path.abspath(path)) == template.source for path in named):
+            continue
+        # The second is for `deck.cir.in`. A bare `deck` may be how the program asks for `deck.cir`.
+        namesakes = {Path(name.name), *[name.with_suffix("")] * (len(name.suffixes) > 1)}
+        for other in sorted(namesakes & named - own):
+            yield (
+                f"the values are written into {name}, but the command names {other}, "
+                "which is not filled in"
+            )
 
 
 def _executable(word: str, remote: bool) -> str:

@@ -10,6 +10,8 @@ from argparse import Namespace
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
 
+import numpy as np
+
 from dfo_shared.arrays import Array
 from dfo_shared.cli.console import Console, output_diverted
 from dfo_shared.cli.files import draw_run, write_files
@@ -23,6 +25,7 @@ from dfo_shared.cli.progress import ProgressLog
 from dfo_shared.cli.report import as_json, as_text
 from dfo_shared.journal.file import Journal
 from dfo_shared.problem.evaluation import Outcome
+from dfo_shared.problem.history import History
 from dfo_shared.problem.result import Result, Status
 from dfo_shared.run.driver import Driver
 from dfo_shared.run.loop import run_to_end
@@ -31,6 +34,8 @@ from dfo_shared.workers.processes import CannotStart
 
 # Workers that had no evaluation for this share of their time get a note.
 _IDLE_SHARE = 0.2
+# This many equal values, and no other, suggest a model that ignores its input.
+_CONSTANT_AFTER = 10
 
 
 def hushed(given: Namespace) -> AbstractContextManager[None]:
@@ -68,6 +73,7 @@ class Run:
             return 2
         if not math.isnan(result.fun):
             self._note_idle_workers()
+            self._warn_if_constant(result.history)
         written = self._report(result)
         if result.status is Status.ALL_FAILED and result.nfail == result.nfev:
             self._show_failure(result)
@@ -216,6 +222,15 @@ class Run:
             self._console.note(
                 f"the workers sat idle for {idle:.0%} of the time, waiting for each batch to end; "
                 "--asynchronous keeps them busy"
+            )
+
+    def _warn_if_constant(self, history: History) -> None:
+        outputs = np.column_stack([history.values, history.constraints, history.equalities])
+        outputs = outputs[~np.isnan(history.values)]
+        if len(outputs) >= _CONSTANT_AFTER and (outputs == outputs[0]).all():
+            self._console.warn(
+                f"all {len(outputs)} values are the same: does the model get the variables, and "
+                "print enough digits? --check shows what is written and read"
             )
 
     def _best_folder(self, result: Result) -> Path | None:
