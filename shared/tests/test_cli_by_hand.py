@@ -103,6 +103,12 @@ def test_a_fit_keeps_its_loss_from_a_toml_file_for_later_commands(run):
     assert run("show run.jsonl").rows["huber loss"] == "9.0"
 
 
+def test_ask_says_that_a_toml_key_is_a_runs_and_does_not_take_it_for_a_typo(run):
+    Path("run.toml").write_text('var = "k=0:5"\nworkers = 2')
+    code, _, err = run("ask run.jsonl --config run.toml")
+    assert (code, "workers has no use in ask" in err) == (2, True), err
+
+
 def test_callers_at_the_same_moment_each_get_their_own_points(run):
     line = shlex.split(f"ask run.jsonl -n 2 {PROBLEM}")
     with ExitStack() as stack:

@@ -66,6 +66,14 @@ def test_a_files_paths_start_from_its_folder_and_typed_ones_from_here(run, comma
     assert (os.path.exists("case/run.jsonl"), os.path.exists("run.csv")) == (True, True)
 
 
+def test_the_advice_to_resume_names_a_files_journal_as_seen_from_here(run):
+    Path("case").mkdir()
+    Path("case/model.py").write_text("def loss(k): return 1 / (k == 1)")
+    settings = 'function = "model.py:loss"\njournal = "run.jsonl"\nvar = "k=0:5"\nx0 = "k=1"'
+    Path("case/run.toml").write_text(settings)
+    assert f"to resume from {Path('case/run.jsonl')}," in run("case/run.toml").err
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -84,6 +84,8 @@ def test_a_range_may_fall_short_by_its_printed_digits_and_nan_counts_only_where_
         ("t,y\n1,0", "--uncertainty y=-1", "a number above 0"),
         ("t,y\n1,0", "--uncertainty y=dy", "no column 'dy'"),
         ("t,y\n1,0", "--uncertainty t=1", "is not fitted"),
+        ("y,t\n0,1", "--uncertainty y=1", "the first column places the measurements"),
+        ("t,y\n1,0", "--maximize", "--maximize with --measured would seek the worst fit"),
         ("t,y\n1,0", "--uncertainty 1", "write NAME=0.1"),
         ("t,y\n1,0", "--csv tank.csv", "would write over"),
     ],

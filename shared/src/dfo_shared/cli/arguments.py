@@ -132,6 +132,9 @@ def _check_together(given: Namespace) -> None:
         "with --measured, --match only reads constraints: give --constraints, or leave it out": (
             given.measured and given.match and not given.constraints + given.equalities
         ),
+        "--maximize with --measured would seek the worst fit: drop it": (
+            given.maximize and given.measured and given.loss in (None, "squares")
+        ),
         "--uncertainty is of the columns of --measured": given.uncertainty and not given.measured,
         "--retry-failed needs the --journal that holds the failures": (
             given.retry_failed and not given.journal

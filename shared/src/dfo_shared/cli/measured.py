@@ -142,7 +142,8 @@ def read_measurements(path: str, chosen: Sequence[str], errors: Sequence[str]) -
         if axis in columns:
             raise ValueError(f"its first column, {table.names[axis]!r}, places the measurements")
         for index in stated.keys() - set(columns):
-            raise ValueError(f"{table.names[index]!r} has an --uncertainty, but is not fitted")
+            why = ": the first column places the measurements" * (index == axis)
+            raise ValueError(f"{table.names[index]!r} has an --uncertainty, but is not fitted{why}")
         series = [_series(table, axis, index, stated.get(index)) for index in columns]
     except ValueError as error:
         raise Mistake(f"--measured {path}: {error}") from None

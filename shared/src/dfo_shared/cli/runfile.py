@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dfo_shared.cli.mistake import Mistake
+from dfo_shared.cli.parser import FLAGS
 from dfo_shared.text import LINE_END, detect_encoding, legible
 
 _LARGEST_FILE = 1 << 20
 _TYPED_ONLY = ("--help", "--version", "--config")
+_OF_A_RUN = {flag[0] for flags in FLAGS.values() for flag in flags} - set(_TYPED_ONLY)
 # These hold NAME=... items, which may be written as a table and are overridden one by one.
 NAMED = ("var", "x0", "uncertainty")
 
@@ -33,6 +35,8 @@ def read_runfile(
     keys = [*(flag[2:] for flag in actions if flag not in _TYPED_ONLY), "function", "command"]
     for written, value in _load(path).items():
         key = written.lower().replace("_", "-")
+        if key not in keys and f"--{key}" in _OF_A_RUN:
+            raise Mistake(f"{path}: {written} has no use in ask, which runs nothing: leave it out")
         if key not in keys:
             nearest = difflib.get_close_matches(key, keys, n=1, cutoff=0)
             raise Mistake(f"{path}: unknown key {written!r}; did you mean {nearest[0]!r}?")

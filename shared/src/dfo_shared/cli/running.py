@@ -180,7 +180,8 @@ class Run:
 
     def _how_to_resume(self) -> str:
         if self._given.journal:
-            return f"to resume from {self._journal}, run the same command again"
+            journal = self._console.path(os.path.expanduser(self._journal))
+            return f"to resume from {journal}, run the same command again"
         stem = self._plan.setup.method.name
         names = (f"{stem}-{number}.jsonl" for number in itertools.count(1))
         name = next(name for name in names if not os.path.lexists(name))
