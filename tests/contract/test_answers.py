@@ -135,3 +135,11 @@ def test_the_log_has_a_record_for_each_step(caplog):
     assert first.radius == 0.1
     assert first.why in first.getMessage()
     assert all(each.ratio >= 0.7 for each in caplog.records if each.verdict == "GOOD")
+
+
+@pytest.mark.parametrize(("deviation", "success"), [(1.0, False), (1e-4, True)])
+def test_noise_that_was_not_declared_is_a_success_only_if_it_is_slight(deviation, success):
+    rng = np.random.default_rng(0)
+    result = minimize(lambda x: bowl(x) + deviation * rng.normal(), [(-5, 5)] * 2)
+    assert result.success is success
+    assert "`noisy`" in result.message

@@ -157,3 +157,17 @@ def test_with_no_feasible_point_the_result_is_the_least_infeasible(default):
 def test_only_the_polish_follows_constraints(searcher):
     with pytest.raises(ValueError, match="polish"):
         searcher.minimize(pytest.fail, BOX, n_constraints=1, options={"polish": False})
+
+
+@pytest.mark.parametrize("seed", [2, 8, 9])
+def test_a_noisy_answer_on_an_exact_limit_is_feasible(default, seed):
+    measure = noisy(lambda x: (x[0] - 2) ** 2 + np.log(x[1] / 0.9) ** 2, 0.01, seed)
+    result = default.minimize(
+        lambda x: (measure(x), [x.sum() - 2.6]),
+        [(0.5, 5), (0.01, 10, "log")],
+        n_constraints=1,
+        options={"noise": 0.01},
+        max_evals=80,
+    )
+    assert result.maxcv == 0
+    assert 2.59 < result.x.sum() <= 2.6

@@ -103,3 +103,16 @@ def test_failures_do_not_stop_a_fit(default):
     result = default.minimize(fragile, BOX, residuals=True, max_evals=100)
     assert result.nfail
     assert result.x == pytest.approx(FITTED, rel=1e-4)
+
+
+def test_a_noisy_fit_has_standard_errors(default):
+    rng = np.random.default_rng(1)
+    result = default.minimize(
+        lambda x: residuals(x) + 0.03 * rng.normal(size=25),
+        BOX,
+        residuals=True,
+        options={"noise": 0.03},
+        max_evals=120,
+    )
+    spread = np.sqrt(np.sum(residuals(FITTED) ** 2) / 22)
+    np.testing.assert_allclose(result.stderr, np.sqrt(COVARIANCE.diagonal()) * 0.03 / spread, 0.2)

@@ -32,6 +32,9 @@ _FIRST_REPEATS = 4
 _FIRST_LENGTH, _LENGTH_STEP, _LENGTHS = 2.0, 1.6, (0.3, 300.0)
 # Along each axis the function should change by this many deviations, or by the last step's gain.
 _SIGNAL = 3.0
+# A fit's region is wider, by this factor on the change for each root of the number of residuals.
+# Their models hold farther out than their sum's, and the standard errors need their slopes.
+_FIT_SIGNAL = 5.0
 # An axis goes this share of the way to that length in one round, by at most this factor.
 _RATE, _MOST_CHANGE, _LEAST_WITHOUT_NOISE = 0.25, 1.4, 0.3
 # In a box, no axis reaches farther than this.
@@ -46,6 +49,9 @@ _SHARES = np.array([1.0, 0.6, 0.3, 0.1])
 _SHORT = 0.3
 # A round that gains less than this many deviations is idle.
 _IDLE_GAIN = 0.3
+# A step aims inside an inequality by at least this share of its change over the region, since the
+# regression of an exact constraint has no standard error, but is not exact.
+_LEAST_MARGIN = 1e-3
 # An equality this many standard errors from 0 cannot be told from one that is met.
 _MET = 3.0
 
@@ -191,10 +197,11 @@ class NoisyDescent:
             self._wall = normal, plane[1] + float(normal @ region.centre)
             normals, limits = np.vstack([normals, plane[0]]), np.append(limits, plane[1])
         # Stay a standard error inside each inequality. From outside, the step restores.
-        margins = np.where(np.arange(len(model.errors)) <= count, model.errors, 0.0)
-        margins[0] = 0.0
+        centre, margins = np.zeros(space.dim), np.zeros(len(model.errors))
+        if count:
+            least = _LEAST_MARGIN * model.local().expand(centre).spans()
+            margins[1 : 1 + count] = np.maximum(model.errors, least)[1 : 1 + count]
         local, merit = model.local(margins), self._merit._replace(inequalities=count)
-        centre = np.zeros(space.dim)
         problem = Subproblem(normals, limits, merit, region.radius, not merit.breaks(local(centre)))
         move = best_move(local, problem)
         steps = _SHARES[:, None] * move.step
@@ -225,7 +232,8 @@ class NoisyDescent:
             axes = np.linalg.eigh(np.einsum("i,ijk->jk", weights, hessians))[1].T
         levels = last.model(last.move.step + np.vstack([np.zeros(dim), axes, -axes]))
         rises = (np.abs(levels[1:] - levels[0]) @ np.abs(weights)).reshape(2, dim).mean(axis=0)
-        return axes, axis_factors(rises, last.noise, last.gain)
+        wider = _FIT_SIGNAL * np.sqrt(last.model.width) if self._space.is_fit else 1.0
+        return axes, axis_factors(rises, wider * last.noise, last.gain)
 
     def _keep_integers_in_reach(self) -> None:
         if self._space.admissible is not None and self._whole.any():

@@ -14,6 +14,7 @@ from dfo_shared.local.settings import Settings, start_units
 from dfo_shared.local.smoothness import is_smooth_at
 from dfo_shared.local.start import RUN_AWAY, first_points, first_success, has_run_away, look_around
 from dfo_shared.method import Space, Steps, Stop
+from dfo_shared.models.values import usable
 
 # The first radius of a descent that checks where another has ended.
 _RESTART_RADIUS = 0.01
@@ -24,6 +25,8 @@ _CONFIRMED = 1e-7
 _STALL = 10
 # Values that differ by less than this share are the same.
 _ROUNDING = 1e-15
+# Noise above this share of the fall from the first points hides where the minimum is.
+_LOUD = 0.01
 
 
 def _confirms(before: Point, after: Point, highest: float) -> bool:
@@ -126,6 +129,8 @@ class LocalSearch:
         if best.violation or descent.met_failures:
             return Stop(descent.termination.value)
         outcome = yield from self._follow_kink(descent, row)
+        if outcome is KinkVerdict.NOISE:
+            return Stop(outcome.value, not self._is_lost_in_noise(row))
         return Stop((outcome or descent.termination).value, outcome is not KinkVerdict.UNKNOWN)
 
     def _descend(self, descent: Descent) -> Steps[Stop | None]:
@@ -151,7 +156,19 @@ class LocalSearch:
         about = self._space, row, self._units, self._free
         if not descent.suspects_kink or (yield from is_smooth_at(*about, self._settings.tol)):
             return None
+        if len(self._free) == self._space.dim:
+            # A bundle is slow, and the budget may end before it does.
+            yield from self.sensitivity.measure()
         return (yield from Bundle(*about).descend(self._settings.tol))
+
+    def _is_lost_in_noise(self, row: int) -> bool:
+        """Whether the values nearest to a row scatter by much of what the search has gained."""
+        archive, count = self._space.archive, self._space.dim + 1
+        good = usable(archive.values)
+        points, values = archive.points[good], archive.values[good]
+        distances = np.abs((points - archive.points[row]) / self._units).max(axis=1)
+        scatter = np.ptp(values[np.argsort(distances, kind="stable")[:count]])
+        return bool(scatter > _LOUD * np.ptp(np.append(values[:count], archive.values[row])))
 
     def _is_flat(self, first: int) -> bool:
         """Whether all points from row `first` on rank as the best one does, but for rounding."""

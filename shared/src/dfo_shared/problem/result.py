@@ -89,7 +89,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
         Those at `x`. This and the next four are present only in a fit.
     jac : ndarray of shape (r, d), or None
         Their derivatives at `x`. The column of an integer variable is NaN, and that of one which
-        bounds or equalities fix is 0.
+        bounds or equalities fix is 0. A journal does not keep them.
     covariance : ndarray of shape (d, d)
         That of the fitted variables, for residuals with independent errors of one size.
     stderr : ndarray of shape (d,)
