@@ -1,4 +1,4 @@
-"""The tables and the picture of docs/benchmarks.md, and the README's table."""
+"""The tables and the picture of docs/benchmarks.md."""
 
 import re
 from pathlib import Path

@@ -11,7 +11,7 @@ from scoring.ours import PACKAGES
 from scoring.task import Task
 
 HELD_OUT = 101
-"""The first number of the recorded tasks. Defaults are tuned only on numbers below 30."""
+"""The first number of the recorded tasks. Defaults are tuned only on lower numbers."""
 
 
 @dataclass(frozen=True)
