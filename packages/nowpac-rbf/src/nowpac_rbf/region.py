@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfo_shared.arrays import Array, Indices
+from dfo_shared.local.outputs import off_plateaus
 from dfo_shared.local.walls import separating_plane
 from dfo_shared.method import Space, Steps
 from dfo_shared.models.values import usable
@@ -53,7 +54,7 @@ class Observations:
         self.points = archive.points
         self.table = np.column_stack([archive.values, archive.inequalities])
         self.good = modelled(self.table, self.space.dim)
-        self.good &= ~_off_plateaus(self.table[:, 1:], self.good, self.space.dim)
+        self.good &= ~off_plateaus(self.table[:, 1:], self.good, self.space.dim)
 
 
 def modelled(table: Array, dim: int, cliffs: bool = True) -> Mask:
@@ -67,20 +68,6 @@ def modelled(table: Array, dim: int, cliffs: bool = True) -> Mask:
         for column in np.flatnonzero(sizes[good].max(axis=0) > 1e6 * usual):
             good &= usable(np.maximum(np.where(good, sizes[:, column], np.nan), usual[column]))
     return good
-
-
-def _off_plateaus(constraints: Array, good: Mask, dim: int) -> Mask:
-    """Which rows break a constraint that has one value wherever it is met, such as max(g, 0).
-
-    It gives no warning of its boundary, so it can only be treated as a hidden one.
-    """
-    met = (constraints <= 0) & good[:, None]
-    highest = constraints.max(axis=0, where=met, initial=-np.inf)
-    flat = constraints.min(axis=0, where=met, initial=np.inf) == highest
-    if not flat.any():
-        return np.zeros(len(good), bool)
-    flat &= np.count_nonzero(met[:, flat].all(axis=1)) > dim + 1
-    return np.asarray((constraints[:, flat] > 0).any(axis=1))
 
 
 class TrustBall:

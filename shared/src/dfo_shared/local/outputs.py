@@ -39,10 +39,10 @@ def modelled(levels: Array, inequalities: int, dim: int) -> Mask:
     good &= (sizes < _ABSURD).all(axis=1)
     for column in np.flatnonzero(sizes[good].max(axis=0, initial=0) > _LEAST_PENALTY):
         good &= usable(np.maximum(np.where(good, sizes[:, column], np.nan), 1.0))
-    return good & ~_off_plateaus(levels[:, 1 : 1 + inequalities], good, dim)
+    return good & ~off_plateaus(levels[:, 1 : 1 + inequalities], good, dim)
 
 
-def _off_plateaus(constraints: Array, good: Mask, dim: int) -> Mask:
+def off_plateaus(constraints: Array, good: Mask, dim: int) -> Mask:
     """Which rows break a constraint that has one value wherever it is met, such as max(g, 0)."""
     met = (constraints <= 0) & good[:, None]
     highest = constraints.max(axis=0, where=met, initial=-np.inf)
