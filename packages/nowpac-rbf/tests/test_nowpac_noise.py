@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from nowpac_rbf import Options, minimize
+from nowpac_rbf.problems import SCHITTKOWSKI
 from nowpac_rbf.process import regress
 from nowpac_rbf.risk import estimate
 
@@ -124,3 +125,23 @@ def test_bad_noise_options_are_refused_before_any_evaluation(count, options, cau
 def test_too_many_constraint_noises_are_refused_once_the_constraints_are_counted():
     with pytest.raises(ValueError, match="2 entries, not 1"):
         minimize(noisy_disc(), BOX, n_constraints=1, options={"constraint_noise": (0.1, 0.2)})
+
+
+def test_a_noisy_run_finds_its_way_along_active_constraints():
+    problem, errors = SCHITTKOWSKI[100], []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+
+        def measure(x, rng=rng):
+            row = np.append(*problem.fun(x)) + 0.02 * rng.normal(size=1 + problem.n_constraints)
+            return row[0], row[1:]
+
+        result = minimize(
+            measure,
+            x0=problem.x0,
+            n_constraints=problem.n_constraints,
+            max_evals=250,
+            options={"noise": 0.02, "constraint_noise": 0.02},
+        )
+        errors.append(problem.fun(result.x)[0] / problem.minimum - 1)
+    assert np.median(errors) < 1e-3

@@ -35,6 +35,9 @@ _SIGNAL = 3.0
 # A fit's region is wider, by this factor on the change for each root of the number of residuals.
 # Their models hold farther out than their sum's, and the standard errors need their slopes.
 _FIT_SIGNAL = 5.0
+# So is the region on an active constraint. There the slopes alone clear the noise, long before
+# the curvature does that places the minimum along the edge. Tuned on Hock and Schittkowski.
+_EDGE_SIGNAL = 15.0
 # An axis goes this share of the way to that length in one round, by at most this factor.
 _RATE, _MOST_CHANGE, _LEAST_WITHOUT_NOISE = 0.25, 1.4, 0.3
 # In a box, no axis reaches farther than this.
@@ -232,7 +235,8 @@ class NoisyDescent:
             axes = np.linalg.eigh(np.einsum("i,ijk->jk", weights, hessians))[1].T
         levels = last.model(last.move.step + np.vstack([np.zeros(dim), axes, -axes]))
         rises = (np.abs(levels[1:] - levels[0]) @ np.abs(weights)).reshape(2, dim).mean(axis=0)
-        wider = _FIT_SIGNAL * np.sqrt(last.model.width) if self._space.is_fit else 1.0
+        wider = _EDGE_SIGNAL if last.move.multipliers.any() else 1.0
+        wider = max(wider, _FIT_SIGNAL * np.sqrt(last.model.width))
         return axes, axis_factors(rises, wider * last.noise, last.gain)
 
     def _keep_integers_in_reach(self) -> None:
