@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import stat
+import sys
 import tempfile
 from pathlib import Path
 
@@ -32,9 +33,18 @@ def pytest(session: nox.Session, *arguments: str, **env: str) -> None:
 
 @nox.session(python=PYTHONS)
 def tests(session: nox.Session) -> None:
-    """The test suite, with warnings as errors. Arguments after `--` go to pytest."""
-    session.install("-e", ".[plot,dask,optuna,gest]", *group("test"))
-    pytest(session, *session.posargs)
+    """The test suite, with warnings as errors. Arguments after `--` go to pytest.
+
+    The Python that runs nox gets all of it. To save time the others get the promises and the
+    released samples, unless `nox -s tests -- .` asks for everything.
+    """
+    own = f"{sys.version_info.major}.{sys.version_info.minor}"
+    if session.posargs or session.python == own or own not in PYTHONS:
+        session.install("-e", ".[plot,dask,optuna,gest]", *group("test"))
+        pytest(session, *session.posargs)
+    else:
+        session.install("-e", ".[plot,optuna,gest]", *group("test"))
+        pytest(session, "tests/contract", "tests/released")
 
 
 @nox.session

@@ -21,8 +21,9 @@ _RESTART_RADIUS = 0.01
 # Such a descent confirms the end if it adds less than this share to the fall so far.
 _CONFIRMED = 1e-7
 # A descent is tested for a kink after this many evaluations, for each coefficient of a linear
-# model, that have not bettered the best point.
-_STALL = 10
+# model, that have not bettered the best point. One whose steps mislead is tested after the second
+# number in any case, since it can creep along a kink for good. Sooner, fine ripples pass for kinks.
+_STALL, _CREEP = 10, 80
 # Values that differ by less than this share are the same.
 _ROUNDING = 1e-15
 # Noise above this share of the fall from the first points hides where the minimum is.
@@ -137,10 +138,13 @@ class LocalSearch:
         """Step until the descent terminates. Returns a `Stop` if the search ends before that."""
         archive, start = self._space.archive, descent.region.centre.copy()
         yield from descent.span()
-        tested = len(archive)
+        begun = tested = len(archive)
+        size = len(self._free) + 1
         while descent.termination is None:
-            idle = len(archive) - max(tested, archive.best_row())
-            if idle > _STALL * (len(self._free) + 1) and not descent.met_failures:
+            is_stalled = len(archive) - max(tested, archive.best_row()) > _STALL * size
+            creeps = descent.progress.has_misled and len(archive) - begun > _CREEP * size
+            is_due = is_stalled or (creeps and len(archive) - tested > _STALL * size)
+            if is_due and not descent.met_failures:
                 first = len(archive)
                 outcome = yield from self._follow_kink(descent, descent.centre)
                 if outcome is KinkVerdict.MINIMUM and archive.best_row() >= first:
