@@ -95,6 +95,7 @@ def least_with(design, whole):
         ("pressure vessel", [range(12, 16), range(6, 9)]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # SciPy 1.15
 def test_slsqp_confirms_the_best_value_of_a_design(name, choices):
     least = min(least_with(DESIGNS[name], whole) for whole in itertools.product(*choices))
     assert least == pytest.approx(DESIGNS[name].best, rel=1e-6)

@@ -150,7 +150,7 @@ def test_a_loss_gives_the_value(run, name, value):
 @pytest.mark.parametrize("name", ["huber", "soft_l1", "cauchy"])
 def test_a_robust_loss_is_twice_scipys_cost(name):
     residuals = np.array([3, -4, 0.5, 0])
-    fit = least_squares(lambda _: residuals, [0.0], loss=name, f_scale=2, max_nfev=1)
+    fit = least_squares(lambda _: residuals.copy(), [0.0], loss=name, f_scale=2, max_nfev=1)
     assert read_loss(f"{name}:2")(residuals) == pytest.approx(2 * fit.cost)
 
 

@@ -231,7 +231,10 @@ def py_bobyqa(trial: Trial) -> Array:
 
 def direct(trial: Trial) -> None:
     box, calls = so.Bounds(trial.task.lower, trial.task.upper), trial.task.budget
-    so.direct(trial.value, box, maxfun=calls, maxiter=10**5, eps=1e-8, vol_tol=0, len_tol=1e-12)
+    try:
+        so.direct(trial.value, box, maxfun=calls, maxiter=10**5, eps=1e-8, vol_tol=0, len_tol=1e-12)
+    except SystemError as error:  # SciPy 1.15 wraps what the function raises.
+        raise (error.__cause__ or error) from None
 
 
 def dual_annealing(trial: Trial) -> None:
