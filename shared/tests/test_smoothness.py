@@ -30,3 +30,11 @@ def test_a_kink_is_told_from_its_second_differences(along, expected):
 
 def test_one_kinked_entry_of_a_vector_is_enough():
     assert has_kink(np.column_stack([STEPS, STEPS**2, np.abs(STEPS)]))
+
+
+def test_rounding_is_no_kink_and_hides_none_that_stands_clear_of_it():
+    smooth, kinked = (1e3 * STEPS**2).round(6)[:, None], np.abs(STEPS).round(6)[:, None]
+    stairs = smooth + 1e-6 * np.array([[0], [1], [-2], [0], [0]])
+    assert has_kink(stairs)
+    assert not has_kink(stairs, 1e-6)
+    assert has_kink(kinked, 1e-6)

@@ -103,6 +103,37 @@ def test_the_rounding_of_a_printed_value_is_not_followed_as_a_kink(decimals):
     assert result.fun == pytest.approx(3, abs=2 * 10.0**-decimals)
 
 
+@pytest.mark.parametrize("limited", [False, True])
+def test_a_variable_whose_first_step_is_lost_in_rounding_still_moves(limited):
+    def printed(x):
+        value = round(1000 + bowl(x), 1)
+        return (value, [x.sum() - 12]) if limited else value
+
+    result = minimize(printed, x0=[1, 0.01, 2], n_constraints=int(limited))
+    assert result.success
+    assert bowl(result.x) < 0.3
+
+
+@pytest.mark.parametrize("decimals", [2, 4, 6])
+@pytest.mark.parametrize("seed", range(4))
+def test_success_on_a_rounded_kink_is_its_minimum(seed, decimals):
+    rng = np.random.default_rng(seed)
+    design, truth = rng.normal(size=(12, 4)), rng.uniform(-1, 1, 4)
+    result = minimize(
+        lambda x: round(1000 + 10 * np.abs(design @ (x - truth)).max(), decimals),
+        x0=[1.2, 0.5, -1, 0.03],
+        max_evals=2000,
+    )
+    assert result.fun - 1000 < 1e-2 or not result.success
+    assert result.success or decimals < 6
+
+
+def test_a_kink_that_is_rounded_too_coarsely_to_measure_says_so():
+    result = minimize(lambda x: round(1000 + 10 * np.abs(x - 0.3).sum(), 2), x0=[1, -1])
+    assert not result.success
+    assert "rounded" in result.message
+
+
 def test_a_pass_or_fail_constraint_that_fails_at_the_start_is_met():
     def fun(x):
         return bowl(x), [-1.0 if x[0] > 2 else 1.0]

@@ -56,7 +56,8 @@ def _log_step(radius: float, ratio: float, verdict: Verdict) -> None:
 class Descent:
     """Call `span`, then `plan` and `step` until there is a `termination`.
 
-    Any number of `assist` strands may run meanwhile. Only the `free` variables move.
+    Any number of `assist` strands may run meanwhile. Only the `free` variables move. Of the earlier
+    rows the models use all, or `only` some.
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class Descent:
         units: Array | None = None,
         free: Indices | None = None,
         strict: bool = False,
+        only: Indices | None = None,
     ) -> None:
         self.space, self._settings, self.centre = space, settings, start
         self._units = np.ones(space.dim) if units is None else units
@@ -77,7 +79,7 @@ class Descent:
         self.progress = Progress(len(free), radius)
         self.termination: Termination | None = None
         self._modeller = Modeller(space, self.region, settings.fitter)
-        self._neighbourhood = Neighbourhood(space.archive, self._modeller.capacity)
+        self._neighbourhood = Neighbourhood(space.archive, self._modeller.capacity, only)
         self._merit = Merit(space.archive.inequalities.shape[1], strict)
         self._path = settings.path() if settings.path and self._merit.inequalities else None
         self._walls: Walls | None = None

@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 
 from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.outputs import levels_of
+from dfo_shared.local.resolution import resolution
 from dfo_shared.local.rules import GOOD_RATIO, POOR_RATIO
 from dfo_shared.method import Space, Steps
 
@@ -34,6 +35,11 @@ _NOISE = 100.0
 # So are planes that each miss one more point by this share of their changes. One alone may have
 # straddled a crease.
 _MISS, _MISSING_PLANES = 0.05, 3
+# A difference must change a rounded value by this many times its resolution, on average. One that
+# does not is made long enough for the second number, but no longer than the third, in units.
+_RESOLVED, _WELL_RESOLVED, _LONGEST_DIFFERENCE = 10.0, 20.0, 1e-3
+# The jitter is at least this many times such a lengthened difference.
+_JITTER_OVER_DIFFERENCE = 10.0
 # How often a plane is tried when evaluations fail.
 _ATTEMPTS = 5
 
@@ -43,6 +49,7 @@ class KinkVerdict(enum.Enum):
 
     MINIMUM = "the tangent planes about the best point leave no way down"
     NOISE = "the values are too noisy for shorter steps; for noise, set the option `noisy`"
+    COARSE = "the values are rounded too coarsely to tell whether a kink is a minimum"
     UNKNOWN = "failed evaluations hide the slopes at the best point"
 
 
@@ -54,13 +61,16 @@ class Bundle:
         self._centre, self._radius = start, _FIRST_RADIUS
         self._planes: list[tuple[Array, Array, Array]] = []
         self._scales = np.ones(1)
+        # The resolution of a rounded value, and the shortest difference that stands clear of it.
+        self._resolution = self._least_length = 0.0
 
     def descend(self, tol: float | None) -> Steps[KinkVerdict]:
         """Step from the start until no way down is left, or the radius is below `tol`."""
         if verdict := (yield from self._first_plane()):
             return verdict
         self._scales[self._scales == 0] = 1.0
-        while self._radius > max(tol or 0, _LAST_RADIUS) and (planned := self._plan()):
+        last = max(tol or 0, _LAST_RADIUS, self._least_length)
+        while self._radius > last and (planned := self._plan()):
             yield from self._try(*planned)
         return KinkVerdict.MINIMUM
 
@@ -68,22 +78,40 @@ class Bundle:
         """Measure the slopes at the start. Returns a verdict if they cannot be followed."""
         jitter = _JITTER * self._radius
         for _ in range(_MISSING_PLANES):
-            self._planes.clear()
-            if (row := (yield from self._add_plane(np.zeros(len(self._free)), jitter))) is None:
-                return KinkVerdict.UNKNOWN
-            self._scales = np.abs(self._planes[0][2]).sum(axis=1)
+            if isinstance(row := (yield from self._resolved_plane(jitter)), KinkVerdict):
+                return row
             if not self._scales[0]:
                 return KinkVerdict.MINIMUM
             if self._scales[0] > _NOISE * self._steepest_secant():
                 return KinkVerdict.NOISE
-            if not (yield from self._misses(row, _DIFFERENCE * jitter)):
+            if not (yield from self._misses(row, self._difference(jitter))):
                 return None
         return KinkVerdict.NOISE
+
+    def _resolved_plane(self, jitter: float) -> Steps[int | KinkVerdict]:
+        """Start anew with a plane whose differences stand clear of any rounding; give its row."""
+        archive, dim = self._space.archive, len(self._free)
+        while self._least_length <= _LONGEST_DIFFERENCE:
+            self._planes.clear()
+            if (row := (yield from self._add_plane(np.zeros(dim), jitter))) is None:
+                return KinkVerdict.UNKNOWN
+            self._scales = np.abs(self._planes[0][2]).sum(axis=1)
+            step = self._resolution = resolution(archive.values, archive.values[self._centre])
+            change = self._scales[0] * self._difference(jitter) / dim
+            if change >= _RESOLVED * step:
+                return row
+            growth = _WELL_RESOLVED * step / max(change, step / 2)
+            self._least_length = growth * self._difference(jitter)
+        return KinkVerdict.COARSE
+
+    def _difference(self, jitter: float) -> float:
+        """The step of the differences at a point with this jitter."""
+        return max(_DIFFERENCE * max(jitter, _LEAST_JITTER), self._least_length)
 
     def _misses(self, row: int, length: float) -> Steps[bool]:
         """Whether the first plane, taken at `row`, fails to predict the objective `length` away.
 
-        Then the differences show noise, or the rounding of a printed value, and not slopes.
+        Then the differences show noise, and not slopes.
         """
         space, free = self._space, self._free
         x = space.archive.points[row].copy()
@@ -91,9 +119,8 @@ class Bundle:
         found = yield np.clip(x, space.lower, space.upper)[None]
         place, levels, slopes = self._planes[0]
         expected = levels[0] + slopes[0] @ (found.points[0, free] / self._units - place)
-        return bool(
-            abs(self._levels(found.rows)[0, 0] - expected) > _MISS * length * self._scales[0]
-        )
+        allowed = _MISS * length * self._scales[0] + len(free) * self._resolution
+        return bool(abs(self._levels(found.rows)[0, 0] - expected) > allowed)
 
     def _plan(self) -> tuple[Array, float, float] | None:
         """A step, its gain and its jitter; None if the planes leave no way down.
@@ -131,7 +158,8 @@ class Bundle:
         `step`, shape (free,), is in the variables' units, as is `jitter`.
         """
         space, free = self._space, self._free
-        length = _DIFFERENCE * max(jitter, _LEAST_JITTER)
+        length = self._difference(jitter)
+        jitter = max(jitter, _JITTER_OVER_DIFFERENCE * self._least_length)
         for _ in range(_ATTEMPTS):
             x = space.archive.points[self._centre].copy()
             x[free] += self._units * (step + jitter * space.rng.uniform(-1, 1, len(free)))

@@ -56,12 +56,15 @@ class Neighbours(NamedTuple):
 
 
 class Neighbourhood:
-    """Follows a descent through the archive, at a cost that does not grow with the run."""
+    """Follows a descent through the archive, at a cost that does not grow with the run.
 
-    def __init__(self, archive: Archive, capacity: int) -> None:
+    Of the rows that are there at the start it takes all, or `only` some.
+    """
+
+    def __init__(self, archive: Archive, capacity: int, only: Indices | None = None) -> None:
         self._archive, self._capacity = archive, capacity
-        self._rows: Indices = np.empty(0, np.intp)
-        self._seen = 0
+        self._rows: Indices = np.empty(0, np.intp) if only is None else only
+        self._seen = 0 if only is None else len(archive)
 
     def around(self, region: Region, centre: int, on_plateau: bool = False) -> Neighbours:
         """The nearest points that can be modelled; on a plateau, those that have another value."""

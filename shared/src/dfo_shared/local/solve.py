@@ -5,14 +5,22 @@ from functools import partial
 import numpy as np
 
 from dfo_shared.archive import Point
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.descent import Descent
 from dfo_shared.local.kinks import Bundle, KinkVerdict
 from dfo_shared.local.lattice import Lattice
+from dfo_shared.local.resolution import resolution
 from dfo_shared.local.sensitivity import Sensitivity, continuous_variables
 from dfo_shared.local.settings import Settings, start_units
 from dfo_shared.local.smoothness import is_smooth_at
-from dfo_shared.local.start import RUN_AWAY, first_points, first_success, has_run_away, look_around
+from dfo_shared.local.start import (
+    RUN_AWAY,
+    first_points,
+    first_success,
+    has_run_away,
+    look_around,
+    resolving_units,
+)
 from dfo_shared.method import Space, Steps, Stop
 from dfo_shared.models.values import usable
 
@@ -28,6 +36,10 @@ _STALL, _CREEP = 10, 80
 _ROUNDING = 1e-15
 # Noise above this share of the fall from the first points hides where the minimum is.
 _LOUD = 0.01
+# Rounding below this share of that fall is too fine to stall a descent.
+_FINE = 1e-7
+
+_TOO_COARSE = Stop(KinkVerdict.COARSE.value, success=False)
 
 
 def _confirms(before: Point, after: Point, highest: float) -> bool:
@@ -59,7 +71,7 @@ class LocalSearch:
         while True:
             start, first = archive.best(), len(archive)
             if len(self._free) == self._space.dim:
-                stop = yield from self._converge(archive.best_row(), self._radius)
+                stop = yield from self._settle(archive.best_row(), self._radius)
             else:
                 stop = yield from self._walk()
             if not stop.success or not self._is_flat(first):
@@ -87,7 +99,7 @@ class LocalSearch:
         archive, stops = self._space.archive, []
 
         def in_cell(row: int, radius: float) -> Steps[int]:
-            stops.append((yield from self._converge(row, radius)))
+            stops.append((yield from self._settle(row, radius)))
             return self._best_in_cell(row)
 
         lattice = Lattice(self._space, self._settings, in_cell)
@@ -102,8 +114,29 @@ class LocalSearch:
         same = np.delete(archive.points == archive.points[row], self._free, axis=1).all(axis=1)
         return archive.best_row(np.flatnonzero(same))
 
-    def _converge(self, row: int, radius: float) -> Steps[Stop]:
-        """Descend in the continuous variables: again after failures, and by a bundle at a kink."""
+    def _settle(self, row: int, radius: float) -> Steps[Stop]:
+        """Converge. Rounded values can stall a descent, so then start afresh until none gains."""
+        archive = self._space.archive
+        stop = yield from self._converge(row, radius)
+        while (stop.success or stop is _TOO_COARSE) and len(self._free):
+            before = archive.point(row := self._best_in_cell(row))
+            if (step := resolution(archive.values, before.value)) <= _FINE * self._fall(row):
+                break
+            about = self._space, row, self._radius, self._units, self._free
+            self._units, rows = yield from resolving_units(*about, step)
+            # The points on the plateau would show the new models no slope.
+            only = np.append(rows, row)
+            stop = yield from self._converge(self._best_in_cell(row), self._radius, only)
+            after = archive.point(self._best_in_cell(row))
+            if after.violation == before.violation and before.value - after.value < step / 2:
+                break
+        return stop
+
+    def _converge(self, row: int, radius: float, only: Indices | None = None) -> Steps[Stop]:
+        """Descend in the continuous variables: again after failures, and by a bundle at a kink.
+
+        Of the earlier rows the models use all, or `only` some.
+        """
         archive, strict = self._space.archive, False
         highest, is_restart = archive.point(row).value, False
         while True:
@@ -116,6 +149,7 @@ class LocalSearch:
                 units=self._units,
                 free=self._free,
                 strict=strict,
+                only=only,
             )
             if stop := (yield from self._descend(descent)):
                 return stop
@@ -130,6 +164,8 @@ class LocalSearch:
         if best.violation or descent.met_failures:
             return Stop(descent.termination.value)
         outcome = yield from self._follow_kink(descent, row)
+        if outcome is KinkVerdict.COARSE:
+            return _TOO_COARSE
         if outcome is KinkVerdict.NOISE:
             return Stop(outcome.value, not self._is_lost_in_noise(row))
         return Stop((outcome or descent.termination).value, outcome is not KinkVerdict.UNKNOWN)
@@ -172,7 +208,12 @@ class LocalSearch:
         points, values = archive.points[good], archive.values[good]
         distances = np.abs((points - archive.points[row]) / self._units).max(axis=1)
         scatter = np.ptp(values[np.argsort(distances, kind="stable")[:count]])
-        return bool(scatter > _LOUD * np.ptp(np.append(values[:count], archive.values[row])))
+        return bool(scatter > _LOUD * self._fall(row))
+
+    def _fall(self, row: int) -> float:
+        """How far apart the values of the first points and of a row are."""
+        values = self._space.archive.values
+        return float(np.ptp(np.append(values[usable(values)][: self._space.dim + 1], values[row])))
 
     def _is_flat(self, first: int) -> bool:
         """Whether all points from row `first` on rank as the best one does, but for rounding."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dfo_shared.arrays import Array
+from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.outputs import levels_of
 from dfo_shared.local.settings import user_units
 from dfo_shared.method import Space, Steps, Stop
@@ -14,6 +14,9 @@ from dfo_shared.models.values import usable
 _UPWARD = 0.9
 # A step has had no effect if it is below this share of the largest, and should have had this one.
 _NO_EFFECT, _FAIR_EFFECT = 1e-5, 0.1
+# A step should change a rounded value by this many times its resolution. Until it does, its unit
+# grows by this factor, at most this often.
+_CLEAR, _GROWTH, _MOST_GROWTHS = 20.0, 4.0, 5
 # The search around a start widens by this factor for each point, up to this many units.
 _WIDEN, _WIDEST = 1.3, 10.0
 # It gives up after this many points for each coefficient of a linear model.
@@ -48,6 +51,28 @@ def first_points(space: Space, radius: float, units: Array) -> Steps[Array]:
     widest = np.minimum(user_units(space), space.upper - space.lower)
     grown = np.minimum(units * _FAIR_EFFECT / np.maximum(effects, 1e-300), widest)
     return np.where(effects < _NO_EFFECT, np.maximum(units, grown), units)
+
+
+def resolving_units(
+    space: Space, row: int, radius: float, units: Array, free: Indices, resolution: float
+) -> Steps[tuple[Array, Indices]]:
+    """Units in which a first step from a row changes a rounded value, and those steps' rows.
+
+    A variable whose step is lost in the rounding would never move. No unit shrinks.
+    """
+    archive, units, largest = space.archive, units.copy(), 0.0
+    widest = np.minimum(np.maximum(units, user_units(space)), space.upper - space.lower)
+    rows, weak = np.zeros(space.dim, np.intp), free
+    for growths in range(_MOST_GROWTHS + 1):
+        if growths:
+            units[weak] = np.minimum(_GROWTH * units[weak], widest[weak])
+        found = yield axis_steps(space, archive.points[row], radius * units)[weak]
+        rows[weak], changes = found.rows, np.abs(found.values - archive.values[row])
+        largest = largest or changes.max(where=usable(found.values), initial=0)
+        is_weak = changes < max(_CLEAR * resolution, _FAIR_EFFECT * largest)
+        if not len(weak := weak[is_weak & (units[weak] < widest[weak])]):
+            break
+    return units, rows[free]
 
 
 def look_around(
