@@ -114,8 +114,8 @@ def test_a_variable_whose_first_step_is_lost_in_rounding_still_moves(limited):
     assert bowl(result.x) < 0.3
 
 
-@pytest.mark.parametrize("decimals", [2, 4, 6])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("decimals", [2, 4, 6, 8, 10, 20])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 24, 26])
 def test_success_on_a_rounded_kink_is_its_minimum(seed, decimals):
     rng = np.random.default_rng(seed)
     design, truth = rng.normal(size=(12, 4)), rng.uniform(-1, 1, 4)

@@ -17,7 +17,7 @@ from dfo_shared.local.rules import GOOD_RATIO, POOR_RATIO
 from dfo_shared.method import Space, Steps
 
 # Radii, in the variables' units.
-_FIRST_RADIUS, _LAST_RADIUS, _LARGEST_RADIUS = 1e-2, 1e-7, 1e3
+_FIRST_RADIUS, _CHECK_RADIUS, _LAST_RADIUS, _LARGEST_RADIUS = 1e-2, 1e-4, 1e-7, 1e3
 # The radius's factors after a good step and a poor one. It is at most the last times the step.
 _EXPAND, _SHRINK, _OVER_STEP = 3.0, 0.8, 10.0
 # A point is moved off the crease at random: by up to this many radii, and at least this far.
@@ -35,9 +35,9 @@ _NOISE = 100.0
 # So are planes that each miss one more point by this share of their changes. One alone may have
 # straddled a crease.
 _MISS, _MISSING_PLANES = 0.05, 3
-# A difference must change a rounded value by this many times its resolution, on average. One that
-# does not is made long enough for the second number, but no longer than the third, in units.
-_RESOLVED, _WELL_RESOLVED, _LONGEST_DIFFERENCE = 10.0, 20.0, 1e-3
+# A difference should change a rounded value by this many times its resolution, on average. It may
+# be shorter by the second number, and no longer than the third, in the variables' units.
+_RESOLVED, _SPARE, _LONGEST_DIFFERENCE = 20.0, 2.0, 1e-3
 # The jitter is at least this many times such a lengthened difference.
 _JITTER_OVER_DIFFERENCE = 10.0
 # How often a plane is tried when evaluations fail.
@@ -69,10 +69,19 @@ class Bundle:
         if verdict := (yield from self._first_plane()):
             return verdict
         self._scales[self._scales == 0] = 1.0
-        last = max(tol or 0, _LAST_RADIUS, self._least_length)
-        while self._radius > last and (planned := self._plan()):
-            yield from self._try(*planned)
-        return KinkVerdict.MINIMUM
+        last = max(tol or 0, _LAST_RADIUS)
+        while True:
+            before = self._merit(self._centre)
+            while self._radius > max(last, self._least_length) and (planned := self._plan()):
+                yield from self._try(*planned)
+            if before - self._merit(self._centre) <= max(last, self._least_length):
+                return KinkVerdict.MINIMUM
+            # One plane measured across a crease can bar the way, so new ones must agree.
+            self._planes.clear()
+            self._radius = max(_CHECK_RADIUS, _OVER_STEP * max(last, self._least_length))
+            jitter = _JITTER * self._radius
+            if (yield from self._add_plane(np.zeros(len(self._free)), jitter)) is None:
+                return KinkVerdict.UNKNOWN
 
     def _first_plane(self) -> Steps[KinkVerdict | None]:
         """Measure the slopes at the start. Returns a verdict if they cannot be followed."""
@@ -90,19 +99,25 @@ class Bundle:
 
     def _resolved_plane(self, jitter: float) -> Steps[int | KinkVerdict]:
         """Start anew with a plane whose differences stand clear of any rounding; give its row."""
-        archive, dim = self._space.archive, len(self._free)
         while self._least_length <= _LONGEST_DIFFERENCE:
             self._planes.clear()
-            if (row := (yield from self._add_plane(np.zeros(dim), jitter))) is None:
+            if (row := (yield from self._add_plane(np.zeros(len(self._free)), jitter))) is None:
                 return KinkVerdict.UNKNOWN
             self._scales = np.abs(self._planes[0][2]).sum(axis=1)
-            step = self._resolution = resolution(archive.values, archive.values[self._centre])
-            change = self._scales[0] * self._difference(jitter) / dim
-            if change >= _RESOLVED * step:
+            length = self._difference(jitter)
+            self._heed_rounding(self._centre, length)
+            if self._least_length <= _SPARE * length:
                 return row
-            growth = _WELL_RESOLVED * step / max(change, step / 2)
-            self._least_length = growth * self._difference(jitter)
         return KinkVerdict.COARSE
+
+    def _heed_rounding(self, row: int, length: float) -> None:
+        """Set the least difference from the values near a row, and slopes taken over `length`."""
+        values = self._space.archive.values
+        step = self._resolution = resolution(values, values[row])
+        if step:
+            # A difference that showed no change was below half a step.
+            change = max(self._scales[0] * length / len(self._free), step / 2)
+            self._least_length = length * _RESOLVED * step / change
 
     def _difference(self, jitter: float) -> float:
         """The step of the differences at a point with this jitter."""
@@ -147,6 +162,11 @@ class Bundle:
         if (row := (yield from self._add_plane(step, jitter))) is None:
             self._radius /= _EXPAND
             return
+        if not self._resolution:  # Fine rounding shows only once the differences are short.
+            self._heed_rounding(row, _LONGEST_DIFFERENCE)
+        if _JITTER_OVER_DIFFERENCE * self._least_length > jitter:
+            # The jitter that rounding calls for may cost more than the step gains.
+            row = int((yield self._moved(step)[None]).rows[0])
         ratio = (before - self._merit(row)) / gain
         self._centre = row if ratio > POOR_RATIO else self._centre
         self._radius *= _EXPAND if ratio > GOOD_RATIO else 1 if ratio > POOR_RATIO else _SHRINK
@@ -161,9 +181,7 @@ class Bundle:
         length = self._difference(jitter)
         jitter = max(jitter, _JITTER_OVER_DIFFERENCE * self._least_length)
         for _ in range(_ATTEMPTS):
-            x = space.archive.points[self._centre].copy()
-            x[free] += self._units * (step + jitter * space.rng.uniform(-1, 1, len(free)))
-            x = np.clip(x, space.lower, space.upper)
+            x = self._moved(step + jitter * space.rng.uniform(-1, 1, len(free)))
             moves = length * self._units
             moves = np.where(x[free] + moves > space.upper[free], -moves, moves)
             found = yield np.vstack([x, x + np.eye(space.dim)[free] * moves[:, None]])
@@ -178,6 +196,12 @@ class Bundle:
                 )
                 return int(found.rows[0])
         return None
+
+    def _moved(self, step: Array) -> Array:
+        """The centre plus a step in the variables' units, within the bounds."""
+        x = self._space.archive.points[self._centre].copy()
+        x[self._free] += self._units * step
+        return np.clip(x, self._space.lower, self._space.upper)
 
     def _step(self, margin: float) -> tuple[Array, float]:
         """The step that minimises the planes' merit, `margin` inside each inequality, and its gain.

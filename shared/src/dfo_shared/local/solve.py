@@ -118,17 +118,19 @@ class LocalSearch:
         """Converge. Rounded values can stall a descent, so then start afresh until none gains."""
         archive = self._space.archive
         stop = yield from self._converge(row, radius)
-        while (stop.success or stop is _TOO_COARSE) and len(self._free):
+        while (stop.success or stop == _TOO_COARSE) and len(self._free):
             before = archive.point(row := self._best_in_cell(row))
-            if (step := resolution(archive.values, before.value)) <= _FINE * self._fall(row):
+            step, fine = resolution(archive.values, before.value), _FINE * self._fall(row)
+            if step <= fine:
                 break
             about = self._space, row, self._radius, self._units, self._free
-            self._units, rows = yield from resolving_units(*about, step)
+            self._units, rows = yield from resolving_units(*about)
             # The points on the plateau would show the new models no slope.
             only = np.append(rows, row)
             stop = yield from self._converge(self._best_in_cell(row), self._radius, only)
             after = archive.point(self._best_in_cell(row))
-            if after.violation == before.violation and before.value - after.value < step / 2:
+            gain = before.value - after.value
+            if after.violation == before.violation and gain <= max(step / 2, fine):
                 break
         return stop
 
@@ -199,7 +201,10 @@ class LocalSearch:
         if len(self._free) == self._space.dim:
             # A bundle is slow, and the budget may end before it does.
             yield from self.sensitivity.measure()
-        return (yield from Bundle(*about).descend(self._settings.tol))
+        units, _ = yield from resolving_units(
+            self._space, row, self._radius, self._units, self._free
+        )
+        return (yield from Bundle(self._space, row, units, self._free).descend(self._settings.tol))
 
     def _is_lost_in_noise(self, row: int) -> bool:
         """Whether the values nearest to a row scatter by much of what the search has gained."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from dfo_shared.arrays import Array, Indices
 from dfo_shared.local.outputs import levels_of
+from dfo_shared.local.resolution import resolution
 from dfo_shared.local.settings import user_units
 from dfo_shared.method import Space, Steps, Stop
 from dfo_shared.models.values import usable
@@ -54,14 +55,16 @@ def first_points(space: Space, radius: float, units: Array) -> Steps[Array]:
 
 
 def resolving_units(
-    space: Space, row: int, radius: float, units: Array, free: Indices, resolution: float
+    space: Space, row: int, radius: float, units: Array, free: Indices
 ) -> Steps[tuple[Array, Indices]]:
-    """Units in which a first step from a row changes a rounded value, and those steps' rows.
+    """Units in which each first step from a row has a fair effect, none shorter than before.
 
-    A variable whose step is lost in the rounding would never move. No unit shrinks.
+    A variable whose step is lost beside the others', or in rounding, would never move.
+    Returns the units and the rows of the last steps.
     """
     archive, units, largest = space.archive, units.copy(), 0.0
     widest = np.minimum(np.maximum(units, user_units(space)), space.upper - space.lower)
+    step = resolution(archive.values, archive.values[row])
     rows, weak = np.zeros(space.dim, np.intp), free
     for growths in range(_MOST_GROWTHS + 1):
         if growths:
@@ -69,7 +72,7 @@ def resolving_units(
         found = yield axis_steps(space, archive.points[row], radius * units)[weak]
         rows[weak], changes = found.rows, np.abs(found.values - archive.values[row])
         largest = largest or changes.max(where=usable(found.values), initial=0)
-        is_weak = changes < max(_CLEAR * resolution, _FAIR_EFFECT * largest)
+        is_weak = changes < max(_CLEAR * step, _FAIR_EFFECT * largest)
         if not len(weak := weak[is_weak & (units[weak] < widest[weak])]):
             break
     return units, rows[free]
