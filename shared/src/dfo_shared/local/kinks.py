@@ -69,19 +69,22 @@ class Bundle:
         if verdict := (yield from self._first_plane()):
             return verdict
         self._scales[self._scales == 0] = 1.0
-        last = max(tol or 0, _LAST_RADIUS)
         while True:
             before = self._merit(self._centre)
-            while self._radius > max(last, self._least_length) and (planned := self._plan()):
+            while self._radius > self._last_radius(tol) and (planned := self._plan()):
                 yield from self._try(*planned)
-            if before - self._merit(self._centre) <= max(last, self._least_length):
+            if before - self._merit(self._centre) <= self._last_radius(tol):
                 return KinkVerdict.MINIMUM
             # One plane measured across a crease can bar the way, so new ones must agree.
             self._planes.clear()
-            self._radius = max(_CHECK_RADIUS, _OVER_STEP * max(last, self._least_length))
+            self._radius = max(_CHECK_RADIUS, _OVER_STEP * self._last_radius(tol))
             jitter = _JITTER * self._radius
             if (yield from self._add_plane(np.zeros(len(self._free)), jitter)) is None:
                 return KinkVerdict.UNKNOWN
+
+    def _last_radius(self, tol: float | None) -> float:
+        """The radius at which the search ends. It grows if the values turn out to be rounded."""
+        return max(tol or 0, _LAST_RADIUS, self._least_length)
 
     def _first_plane(self) -> Steps[KinkVerdict | None]:
         """Measure the slopes at the start. Returns a verdict if they cannot be followed."""

@@ -24,16 +24,16 @@ _OF_RESOLUTION = 2.1
 _RESOLVED, _MOST_GROWTHS = 100.0, 2
 
 
-def has_kink(line: Array, resolution: float = 0.0) -> bool:
+def has_kink(line: Array, rounded_to: float = 0.0) -> bool:
     """From a vector at 0, at ± the short step, and at ± the long one, shape (5, entries).
 
-    `resolution` is the step to which its entries are rounded, if they are.
+    `rounded_to` is the resolution of its entries, if they are rounded.
     """
     centre, changes = line[0], line[1:] - line[0]
     short, long = changes[::2] + changes[1::2]
     smooth = long / _RATIO**2
     rounding = _OF_VALUE * np.linalg.norm(centre) + _OF_CHANGE * np.linalg.norm(changes[-1])
-    rounding += _OF_RESOLUTION * resolution
+    rounding += _OF_RESOLUTION * rounded_to
     return not np.linalg.norm(short - smooth) <= _MISMATCH * np.linalg.norm(smooth) + rounding
 
 
@@ -49,12 +49,12 @@ def is_smooth_at(
         if not step.any():
             return False
         found = yield x + np.outer([1, -1, _RATIO, -_RATIO], step)
-        levels = levels_of(archive, rows := np.append(row, found.rows))
-        columns = levels_of(archive, np.arange(len(archive))).T
-        resolutions = list(map(resolution, columns, levels[0]))
-        if not np.ptp(levels[:, 0]) < _RESOLVED * resolutions[0]:
+        values = archive.values[rows := np.append(row, found.rows)]
+        if not np.ptp(values) < _RESOLVED * resolution(archive.values, values[0]):
             break
         step *= _RATIO
+    levels, columns = levels_of(archive, rows), levels_of(archive, np.arange(len(archive))).T
+    resolutions = list(map(resolution, columns, levels[0]))
     vectors = np.hsplit(levels, levels.shape[1])
     if space.is_fit:
         vectors[0], resolutions[0] = archive.residuals[rows], 0.0

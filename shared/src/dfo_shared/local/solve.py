@@ -123,8 +123,7 @@ class LocalSearch:
             step, fine = resolution(archive.values, before.value), _FINE * self._fall(row)
             if step <= fine:
                 break
-            about = self._space, row, self._radius, self._units, self._free
-            self._units, rows = yield from resolving_units(*about)
+            self._units, rows = yield from self._resolving_units(row)
             # The points on the plateau would show the new models no slope.
             only = np.append(rows, row)
             stop = yield from self._converge(self._best_in_cell(row), self._radius, only)
@@ -201,10 +200,11 @@ class LocalSearch:
         if len(self._free) == self._space.dim:
             # A bundle is slow, and the budget may end before it does.
             yield from self.sensitivity.measure()
-        units, _ = yield from resolving_units(
-            self._space, row, self._radius, self._units, self._free
-        )
+        units, _ = yield from self._resolving_units(row)
         return (yield from Bundle(self._space, row, units, self._free).descend(self._settings.tol))
+
+    def _resolving_units(self, row: int) -> Steps[tuple[Array, Indices]]:
+        return resolving_units(self._space, row, self._radius, self._units, self._free)
 
     def _is_lost_in_noise(self, row: int) -> bool:
         """Whether the values nearest to a row scatter by much of what the search has gained."""
